@@ -1,0 +1,1 @@
+"""Files to checked tables to packed arrays, and back to files."""
