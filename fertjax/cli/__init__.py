@@ -1,0 +1,1 @@
+"""The command line. A command parses its flags, calls the API and prints."""

@@ -1,0 +1,89 @@
+"""The `fertjax` command: its list of commands, and how a run ends."""
+
+import contextlib
+import os
+import pkgutil
+import sys
+import warnings
+from importlib import import_module
+from typing import Annotated, Any
+
+import typer
+
+import fertjax.cli
+from fertjax.cli._groups import expand_flag_groups
+from fertjax.runtime.cache import enable_compile_cache
+from fertjax.runtime.errors import FertjaxWarning, InputError, MissingExtraError, Notice
+from fertjax.runtime.version import __version__
+
+COMMANDS = [
+    module.name
+    for module in pkgutil.iter_modules(fertjax.cli.__path__)
+    if not module.name.startswith("_") and module.name != "app"
+]
+_INTERRUPTED = 130
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"fertjax {__version__}")
+        raise typer.Exit
+
+
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Model fertility by age and birth order for many populations at once.
+
+    Example:
+        fertjax example period --out rates.csv
+        fertjax fit rates.csv --model pk1 --out fits.csv
+    """
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(expand_flag_groups(_top))
+    for name in COMMANDS:
+        command = import_module(f"fertjax.cli.{name}").command
+        app.command(name.replace("_", "-"))(expand_flag_groups(command))
+    return app
+
+
+def run(arguments: list[str] | None = None) -> int:
+    """Run one command and return its exit code. Expected failures print one message."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", FertjaxWarning)
+        warnings.showwarning = _show_warning
+        try:
+            build_app()(arguments, prog_name="fertjax")
+        except SystemExit as stop:
+            return stop.code if isinstance(stop.code, int) else 1
+        except (InputError, MissingExtraError, OSError) as error:
+            print(f"Error: {error}", file=sys.stderr)
+            return 2
+        except KeyboardInterrupt:
+            return _INTERRUPTED
+    return 0
+
+
+def main() -> None:
+    enable_compile_cache()
+    code = run()
+    if code == _INTERRUPTED:
+        print("Interrupted.", file=sys.stderr)
+        with contextlib.suppress(OSError):
+            sys.stdout.flush()
+        os._exit(code)  # A thread may be deep in compiled code; exit must not wait for it.
+    sys.exit(code)
+
+
+def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    print(f"{'Note' if issubclass(category, Notice) else 'Warning'}: {message}", file=sys.stderr)

@@ -1,0 +1,1 @@
+"""Age curves: formulas, starts, fitting, bootstrap and comparison."""

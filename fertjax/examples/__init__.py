@@ -1,0 +1,1 @@
+"""Simulated tables that look like real ones."""

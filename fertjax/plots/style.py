@@ -1,0 +1,84 @@
+"""What every figure shares: no display, safe colours, plain text and atomic saving."""
+
+import io
+import math
+import os
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fertjax.runtime.errors import InputError
+from fertjax.runtime.files import atomic_path
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+LINE_STYLES = ("-", "--", "-.", ":")
+RATE_LABEL = "Births per woman per year"
+AGE_LABEL = "Age (years)"
+FORMATS = (".png", ".svg", ".pdf")
+
+
+class NotebookFigure(Figure):
+    """A figure that a notebook shows though pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png")
+        return buffer.getvalue()
+
+
+def new_figure(
+    panels: int = 1,
+    *,
+    columns: int = 3,
+    size: tuple[float, float] = (4.2, 3.2),
+    share: bool = False,
+) -> tuple[Figure, list[Axes]]:
+    """A figure with `panels` axes of `size` inches each, in at most `columns` columns."""
+    columns = min(columns, panels)
+    rows = math.ceil(panels / columns)
+    width, height = (7.0, 4.5) if panels == 1 else (size[0] * columns, size[1] * rows + 0.4)
+    figure = NotebookFigure(figsize=(width, height), layout="constrained")
+    axes: list[Axes] = []
+    for index in range(panels):
+        first = axes[0] if share and axes else None
+        panel = figure.add_subplot(rows, columns, index + 1, sharex=first, sharey=first)
+        panel.set_prop_cycle(color=PALETTE)
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.grid(color="#e6e6e6", linewidth=0.6)
+        panel.set_axisbelow(True)
+        axes.append(panel)
+    return figure, axes
+
+
+def line_style(index: int) -> dict[str, str]:
+    """The colour and dash of the `index`-th series. The first 32 differ."""
+    turn, colour = divmod(index, len(PALETTE))
+    return {"color": PALETTE[colour], "linestyle": LINE_STYLES[turn % len(LINE_STYLES)]}
+
+
+def plain(text: object) -> str:
+    """Users' text for a label: `$` starts no mathematics, and `_x` stays in a legend."""
+    escaped = str(text).replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def key_label(keys: pd.Series) -> str:
+    """One row of keys as a title: "SWE 1990", "SWE cohort 1955 order 2"."""
+    named = ("cohort", "order")
+    return plain(
+        " ".join(f"{key} {value}" if key in named else str(value) for key, value in keys.items())
+    )
+
+
+def check_plot_path(path: str | os.PathLike[str]) -> None:
+    if Path(path).suffix.lower() not in FORMATS:
+        raise InputError(f"Cannot draw to {path}: the name must end in {', '.join(FORMATS)}.")
+
+
+def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
+    check_plot_path(path)
+    with atomic_path(path) as temporary:
+        figure.savefig(temporary, dpi=130)

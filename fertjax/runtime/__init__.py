@@ -1,0 +1,1 @@
+"""Errors, precision, devices, the compile cache, clusters and checkpoints."""

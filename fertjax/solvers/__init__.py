@@ -1,0 +1,1 @@
+"""Batched bounded least squares and likelihood maximisation."""

@@ -1,0 +1,78 @@
+"""A checked rate table packed into arrays, one row a schedule, and back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fertjax.tables.rates import key_columns
+
+
+@dataclass(frozen=True)
+class Schedules:
+    """N schedules on the A age groups that any of them has. NaN marks what one lacks.
+
+    Attributes:
+        keys: A row for each schedule, in order of first appearance.
+        ages: (A,) first age of each group, rising. One age can start groups of several widths.
+        widths: (A,) years in each group.
+        rates: (N, A).
+        rows: For each row of the table, its schedule.
+        cells: For each row of the table, its age group.
+    """
+
+    keys: pd.DataFrame
+    ages: np.ndarray
+    widths: np.ndarray
+    rates: np.ndarray
+    rows: np.ndarray
+    cells: np.ndarray
+
+    def spread(self, column: pd.Series) -> np.ndarray:
+        """Another numeric column of the same table as an (N, A) array."""
+        return _spread(column, self.rows, self.cells, self.rates.shape)
+
+    def describe(self, row: int) -> str:
+        """A schedule's keys for a message: "country SWE, year 1990"."""
+        named = [f"{name} {column.iloc[row]}" for name, column in self.keys.items()]
+        return ", ".join(named) or "the schedule"
+
+
+def pack_schedules(table: pd.DataFrame) -> Schedules:
+    """Pack a table that `as_rate_table` has checked."""
+    names = key_columns(table)
+    rows, firsts = number_groups(table[names])
+    groups = table["age"].to_numpy(np.int64) * 1024 + table["age_width"].to_numpy(np.int64)
+    cells, distinct = pd.factorize(groups, sort=True)
+    return Schedules(
+        keys=table[names].iloc[firsts].reset_index(drop=True),
+        ages=distinct // 1024,
+        widths=distinct % 1024,
+        rates=_spread(table["rate"], rows, cells, (len(firsts), len(distinct))),
+        rows=rows,
+        cells=cells,
+    )
+
+
+def number_groups(keys: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Number equal rows in order of first appearance. Also returns each group's first row."""
+    # A schedule's rows are nearly always adjacent, so only the head of each run is hashed.
+    is_head = np.arange(len(keys)) == 0
+    for _, column in keys.items():
+        differs = pd.array(column.array[1:] != column.array[:-1], dtype="boolean")
+        is_head[1:] |= differs.to_numpy(bool, na_value=True)
+    heads = np.flatnonzero(is_head)
+    numbers = np.zeros(len(heads), np.int64)
+    if len(keys.columns):
+        groups = keys.iloc[heads].groupby(list(keys), sort=False, dropna=False, observed=True)
+        numbers = pd.factorize(groups.ngroup().to_numpy())[0]
+    firsts = heads[np.unique(numbers, return_index=True)[1]]
+    return np.repeat(numbers, np.diff(heads, append=len(keys))), firsts
+
+
+def _spread(
+    column: pd.Series, rows: np.ndarray, cells: np.ndarray, shape: tuple[int, ...]
+) -> np.ndarray:
+    array = np.full(shape, np.nan)
+    array[rows, cells] = column.to_numpy(np.float64, na_value=np.nan)
+    return array

@@ -1,0 +1,39 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+from jaxtyping import install_import_hook
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+FAMILIES = ["solvers", "curves", "orders", "cohorts", "progression", "zipcp"]
+
+install_import_hook([f"fertjax.{name}" for name in FAMILIES], "tests.shapes.check_shapes")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not (SHARED / "data").is_dir():
+        pytest.skip("the real data and reference results in ../shared are not there")
+    return SHARED
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_compile_cache(tmp_path_factory):
+    """Commands that tests start share a cache, and leave the user's alone."""
+    os.environ["FERTJAX_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command in this process: `code, out, err = cli("fit", path)`."""
+    from fertjax.cli.app import run
+
+    def call(*arguments):
+        capsys.readouterr()
+        code = run([str(argument) for argument in arguments])
+        return code, *capsys.readouterr()
+
+    return call
