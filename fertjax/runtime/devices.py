@@ -51,6 +51,6 @@ def _named(name: str) -> list[Any]:
         return found
     if not index.isdecimal() or int(index) >= len(found):
         raise InputError(
-            f"There is no device {name}: this machine has {platform}:0 to {platform}:{len(found) - 1}."
+            f"There is no device {name}: the last on this machine is {platform}:{len(found) - 1}."
         )
     return [found[int(index)]]
