@@ -26,7 +26,7 @@ POPULATIONS = (
     Population("SIM_NORTH", 35_000, 1984, (24.5, 31.5), (0.20, 0.17), (0.17, 0.10), 0.0),
     Population("SIM_SOUTH", 250_000, 1990, (25.5, 33.0), (0.19, 0.12), (0.16, 0.045), 0.006),
     Population("SIM_EAST", 70_000, 1999, (22.0, 30.0), (0.26, 0.15), (0.08, 0.05), 0.012),
-    Population("SIM_WEST", 380_000, 1986, (24.0, 32.0), (0.18, 0.13), (0.18, 0.11), 0.035),
+    Population("SIM_WEST", 380_000, 1984, (24.5, 34.0), (0.17, 0.13), (0.18, 0.07), 0.05),
 )
 
 
@@ -63,7 +63,7 @@ def _birth_chances(population: Population, year: int) -> np.ndarray:
 
     mode = now(population.first_birth_mode)
     fecund = 1 / (1 + np.exp((AGES - 41.5) / 1.6)) / (1 + np.exp((15.5 - AGES) / 0.8))
-    first = now(population.first_birth_peak) * hump(mode, 0.5 * (mode - 13), 9.5)
+    first = now(population.first_birth_peak) * hump(mode, 0.42 * (mode - 11), 9.5)
     first += population.teenage_peak * (0.4 + 0.6 * progress) * hump(20.0, 2.6, 3.6)
     second = 0.21 * hump(mode + 0.5, 15.0, 10.5)
     later = now(population.later_birth_peak) * hump(mode - 2, 18.0, 13.0)
