@@ -1,0 +1,1 @@
+"""The sequential probit and logit of parity progression."""

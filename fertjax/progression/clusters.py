@@ -1,0 +1,80 @@
+"""The columns that say how a survey was drawn: which they are, and what they hold."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fertjax.progression.sandwich import Sampling
+from fertjax.runtime.errors import InputError, notify
+from fertjax.surveys.columns import require_columns
+from fertjax.surveys.distinct import distinct_rows
+
+Choice = str | bool | None
+
+
+@dataclass(frozen=True)
+class Clustering:
+    """The columns of clusters and strata. Without clusters, each woman is one."""
+
+    cluster: str | None
+    strata: str | None
+
+    @property
+    def columns(self) -> list[str]:
+        return [name for name in (self.cluster, self.strata) if name is not None]
+
+    def __str__(self) -> str:
+        drawn = f"clusters from {self.cluster!r}" if self.cluster else "each woman drawn on her own"
+        return drawn + (f", within strata from {self.strata!r}" if self.strata else "")
+
+    def sampling(self, women: pd.DataFrame, fitted: np.ndarray) -> Sampling:
+        """Number one survey's clusters. The same label in two strata is two clusters."""
+        placed = women[self.columns].notna().all(axis=1).to_numpy()
+        women = women[placed]
+        stratum = pd.factorize(women[self.strata])[0] if self.strata else np.zeros(len(women), int)
+        label = pd.factorize(women[self.cluster])[0] if self.cluster else np.arange(len(women))
+        cluster, first = distinct_rows(stratum, label)
+        return Sampling(cluster[fitted[placed]], stratum[first])
+
+
+def choose_clustering(
+    table: pd.DataFrame,
+    by: list[str],
+    frailty: str | None,
+    weighted: bool,
+    cluster: Choice,
+    strata: Choice,
+) -> Clustering | None:
+    """Resolve `cluster=` and `strata=`. None means that standard errors come from the model."""
+    given = {"cluster": cluster, "strata": strata}
+    if not weighted and all(choice is None or choice is False for choice in given.values()):
+        return None
+    shared = None if frailty == "woman" else frailty
+    chosen: dict[str, str | None] = dict.fromkeys(given)
+    for role, usual in (("cluster", "cluster"), ("strata", "stratum")):
+        choice = usual if given[role] is True else given[role]
+        if choice is None:
+            present = weighted and usual in table and table[usual].notna().any()
+            if present and _holds_whole_groups(table, usual, by, shared):
+                chosen[role] = usual
+        elif choice is not False:
+            require_columns(table, [choice], f"{role}=")
+            if not _holds_whole_groups(table, str(choice), by, shared):
+                raise InputError(
+                    f"Women who share a frailty by {shared!r} lie in different values of "
+                    f"{choice!r}, which therefore are not independent. Leave out {role}=, or give "
+                    f"each group a label of its own in {shared!r}."
+                )
+            chosen[role] = str(choice)
+    clustering = Clustering(chosen["cluster"] or shared, chosen["strata"])
+    if weighted and (cluster is None or (strata is None and clustering.strata)):
+        notify(f"Standard errors take {clustering}. Change that with cluster= and strata=.")
+    return clustering
+
+
+def _holds_whole_groups(table: pd.DataFrame, name: str, by: list[str], shared: str | None) -> bool:
+    if shared is None or name == shared or name in by:
+        return True
+    keys = list(dict.fromkeys([*by, shared]))
+    return bool((table.groupby(keys, observed=True)[name].nunique() <= 1).all())

@@ -1,0 +1,174 @@
+"""A model of parity progression tied to a table of women: checking it and packing it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fertjax.progression.clusters import Clustering
+from fertjax.progression.estimate import Survey, Transition
+from fertjax.runtime.arguments import whole_number
+from fertjax.runtime.errors import InputError
+from fertjax.surveys.columns import listed, numbers, relative_weights, require_columns
+from fertjax.surveys.design import Category, Design, build_design
+from fertjax.surveys.distinct import distinct_rows
+from fertjax.surveys.formulas import ParsedFormula, parse_formula
+from fertjax.surveys.groups import Groups
+
+Formulas = str | Mapping[int, str]
+
+_DEFAULT_PARITIES = (1, 2)
+
+
+@dataclass(frozen=True)
+class Covariates:
+    """One formula on the table. `row` is each woman's row of the design's matrix, or -1."""
+
+    design: Design
+    categories: list[Category]
+    row: np.ndarray
+
+    def of(self, women: np.ndarray) -> np.ndarray:
+        return self.design.matrix[self.row[women]]
+
+    def moved_references(self, women: np.ndarray) -> list[tuple[Category, int]]:
+        """The factors whose reference level none of these women has, each with its new one."""
+        moved = []
+        for category in self.categories:
+            seen = np.bincount(category.codes[self.row[women]], minlength=len(category.levels)) > 0
+            if seen.any() and not seen[category.reference]:
+                following = np.roll(np.arange(len(seen)), -category.reference)
+                moved.append((category, int(following[seen[following]][0])))
+        return moved
+
+
+@dataclass(frozen=True)
+class Model:
+    """Everything that a fit depends on.
+
+    Attributes:
+        table: The columns used, for all the women given.
+        members: The positions in `table` of each group's women.
+        kept: Which women reached the first parity and have every value needed.
+        covariates: For each parity, in rising order.
+    """
+
+    table: pd.DataFrame
+    groups: Groups
+    members: list[np.ndarray]
+    kept: np.ndarray
+    covariates: dict[int, Covariates]
+    link: str
+    frailty: str | None
+    weights: str | None
+    clustering: Clustering | None
+    nodes: int
+
+    @property
+    def parities(self) -> list[int]:
+        return list(self.covariates)
+
+    @property
+    def variables(self) -> list[str]:
+        formulas = (part.design.formula for part in self.covariates.values())
+        return list(dict.fromkeys(name for formula in formulas for name in formula.variables))
+
+    @cached_property
+    def children(self) -> np.ndarray:
+        return numbers(self.table, "children")
+
+    def at_risk(self, group: int, parity: int = 0) -> np.ndarray:
+        """The positions of a group's fitted women who reached a parity."""
+        women = self.members[group]
+        return women[self.kept[women] & (self.children[women] >= parity)]
+
+    def pack(self, group: int) -> Survey:
+        women = self.at_risk(group)
+        own = self.table.iloc[women]
+        alone, sampling = self.frailty in (None, "woman"), None
+        if self.clustering is not None:
+            everyone = self.members[group]
+            sampling = self.clustering.sampling(self.table.iloc[everyone], self.kept[everyone])
+        return Survey(
+            children=self.children[women],
+            weight=relative_weights(own, self.weights),
+            transitions=[self._transition(women, parity) for parity in self.parities],
+            link=self.link,
+            frailty=self.frailty is not None,
+            shared=None if alone else pd.factorize(own[self.frailty])[0],
+            sampling=sampling,
+            nodes=self.nodes,
+        )
+
+    def _transition(self, women: np.ndarray, parity: int) -> Transition:
+        covariates, reached = self.covariates[parity], self.children[women] >= parity
+        terms, matrix = covariates.design.terms, covariates.of(women[reached])
+        pattern = np.full(len(women), -1)
+        pattern[reached], first = distinct_rows(matrix)
+        references = np.zeros(len(terms), bool)
+        for category, level in covariates.moved_references(women[reached]):
+            references |= category.columns(terms, level)
+        return Transition(parity, matrix[first], pattern, references)
+
+
+def parse_formulas(formula: Any, parities: Any, table: pd.DataFrame) -> dict[int, ParsedFormula]:
+    """Check `formula=` and `parities=`, and give each parity its formula."""
+    if isinstance(formula, Mapping):
+        texts = {whole_number("A formula's parity", key): text for key, text in formula.items()}
+        chosen = _parities(list(texts) if parities is None else parities)
+        if set(chosen) != set(texts):
+            raise InputError(
+                f"There are formulas for parities {listed(sorted(texts))}, but the parities are "
+                f"{listed(chosen)}. Give one formula for each parity, or a single one for all."
+            )
+    else:
+        chosen = _parities(_DEFAULT_PARITIES if parities is None else parities)
+        texts = dict.fromkeys(chosen, formula)
+    parsed = {parity: parse_formula(texts[parity], table.columns) for parity in chosen}
+    for one in parsed.values():
+        require_columns(table, one.variables, f"The formula {one.text!r}")
+    return parsed
+
+
+def evaluate_formulas(
+    formulas: dict[int, ParsedFormula], table: pd.DataFrame, kept: np.ndarray
+) -> dict[int, Covariates]:
+    """Evaluate each different formula once."""
+    children = numbers(table, "children")
+    evaluated: dict[str, Covariates] = {}
+    for parity, formula in formulas.items():
+        if formula.text not in evaluated:
+            evaluated[formula.text] = _evaluate(formula, table, kept & (children >= parity))
+    return {parity: evaluated[formula.text] for parity, formula in formulas.items()}
+
+
+def _evaluate(formula: ParsedFormula, table: pd.DataFrame, at_risk: np.ndarray) -> Covariates:
+    """Use all women if we can, so that a term means the same whichever parities are fitted."""
+    used = table[list(formula.variables)].notna().all(axis=1).to_numpy()
+    if not used.any():
+        raise InputError(
+            f"No woman has values for all of {listed(formula.variables)}. "
+            f"Take the empty columns out of the formula {formula.text!r}."
+        )
+    try:
+        design = build_design(formula, table[used])
+    except InputError:
+        if not at_risk.any() or (used == at_risk).all():
+            raise
+        used = at_risk  # A term may be undefined for women who never reached the parity.
+        design = build_design(formula, table[used])
+    row = np.where(used, np.cumsum(used) - 1, -1)
+    return Covariates(design, design.categories(table[used]), row)
+
+
+def _parities(parities: Any) -> list[int]:
+    several = isinstance(parities, Iterable) and not isinstance(parities, str)
+    chosen = sorted(
+        {whole_number("A parity", one) for one in (parities if several else [parities])}
+    )
+    if not chosen:
+        raise InputError("No parity was given. [1, 2] fits the steps to a second and third child.")
+    return chosen

@@ -1,0 +1,97 @@
+"""What `fit_progression` returns."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from fertjax.progression.compare import likelihood_ratio
+from fertjax.progression.model import Model
+from fertjax.progression.predict import predict_distribution, predict_ratios
+from fertjax.progression.solution import Solution
+from fertjax.progression.table import paper_table, transition_name
+from fertjax.runtime.arguments import whole_number
+from fertjax.runtime.errors import InputError
+from fertjax.surveys.columns import count_women, listed
+from fertjax.tables.summary import Summarised, count_statuses, counted
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ProgressionFit(Summarised):
+    """A fitted model of parity progression.
+
+    Attributes:
+        params: A row for each group, parity and term: estimate, se, its 95% interval, p_value,
+            status and note. Parity 1 is the transition from one child to two.
+        fits: A row a group: n, loglik, parameters, aic, sigma with its 95% profile interval, the
+            quadrature's nodes and error, status and note.
+    """
+
+    params: pd.DataFrame
+    fits: pd.DataFrame
+    _model: Model
+    _solutions: list[Solution]
+
+    def predict(self, women: Any = None) -> pd.DataFrame:
+        """Parity progression ratios, averaged over the frailty, with 95% intervals.
+
+        A ratio is the share who go on, among women with those covariates who reach that parity.
+
+        Args:
+            women: Their covariates, as a table or a dict. Without the `by` columns, each gets
+                every group's prediction. By default, each combination among the women fitted.
+        """
+        return predict_ratios(self._model, self._solutions, women)
+
+    def parity_distribution(self, women: Any = None) -> pd.DataFrame:
+        """The chance of each number of children, with 95% intervals, for women as in `predict`.
+
+        It is conditional on reaching the first parity fitted. The last number means "or more".
+        """
+        return predict_distribution(self._model, self._solutions, women)
+
+    def compare(self, other: "ProgressionFit") -> pd.DataFrame:
+        """The likelihood-ratio test of two nested fits of the same women, given in either order.
+
+        Returns a row a group: statistic, df, p_value, status. The p-value allows for σ = 0 lying
+        on a boundary, and for weights and clusters by Rao and Scott's correction.
+        """
+        if not isinstance(other, ProgressionFit):
+            raise InputError("compare takes another result of fit_progression.")
+        return likelihood_ratio((self._model, self._solutions), (other._model, other._solutions))
+
+    def table(self, *, se: bool = True, digits: int = 3) -> pd.DataFrame:
+        """The estimates as text, with a column for each transition and errors in brackets."""
+        return paper_table(self._model, self.params, se=se, digits=whole_number("digits", digits))
+
+    def plot(self, *, group: Any = None) -> "Figure":
+        """Each term's coefficient and 95% interval by transition, for all groups or for one."""
+        from fertjax.plots.progression import plot_transitions
+
+        groups, each = self._model.groups, len(self.params) // len(self.fits)
+        shown = range(len(groups)) if group is None else [groups.find(group)]
+        rows = [self.params.iloc[index * each : (index + 1) * each] for index in shown]
+        series = {groups.name(index): part for index, part in zip(shown, rows, strict=True)}
+        names = {parity: transition_name(parity) for parity in self._model.parities}
+        return plot_transitions(series, names, self._model.link)
+
+    def _summary(self) -> tuple[list[str], pd.DataFrame]:
+        model, first = self._model, self.fits.iloc[0]
+        frailty = f"frailty by {model.frailty}" if model.frailty else "no frailty"
+        lines = [
+            f"Sequential {model.link} from parity {listed(model.parities, 20)}, with {frailty}: "
+            + count_women(self.fits["n"].sum())
+            + (f" in {counted(len(self.fits), 'group')}" if model.groups.by else ""),
+            (f"Weighted by {model.weights!r}" if model.weights else "Unweighted")
+            + (f", with {model.clustering}" if model.clustering else ""),
+            count_statuses(self.fits["status"]),
+        ]
+        if model.groups.by:
+            spread = ["sigma", "sigma_low", "sigma_high"] if model.frailty else []
+            return lines, self.fits[[*model.groups.by, "n", "loglik", *spread, "status"]]
+        sigma = f", sigma {first.sigma:.3f} (95%: {first.sigma_low:.3f} to {first.sigma_high:.3f})"
+        lines.append(f"Log-likelihood {first.loglik:.2f}" + (sigma if model.frailty else ""))
+        return lines, self.table()

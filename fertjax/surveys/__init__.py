@@ -1,0 +1,1 @@
+"""What the models of individual women share: formulas, groups and weights."""
