@@ -5,6 +5,8 @@ import pytest
 from hypothesis import settings
 from jaxtyping import install_import_hook
 
+import tests.shapes  # noqa: F401  (the import hook finds it only as an attribute of `tests`)
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 FAMILIES = ["solvers", "curves", "orders", "cohorts", "progression", "zipcp"]
 
