@@ -115,6 +115,7 @@ def _matrix(model: Model, group: int, parity: int) -> np.ndarray:
 
 
 def _unit_columns(matrix: np.ndarray) -> np.ndarray:
+    matrix = np.where(np.isfinite(matrix).all(axis=0), matrix, 0.0)  # That group has failed.
     size = np.abs(matrix).max(axis=0, initial=0)
     return matrix / np.where(size > 0, size, 1)
 

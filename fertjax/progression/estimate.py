@@ -13,7 +13,7 @@ from fertjax.progression.sandwich import Sampling, sigma_design_effect
 from fertjax.progression.screening import Screen, screen
 from fertjax.solvers.likelihood import inverse_root
 from fertjax.surveys.distinct import distinct_rows
-from fertjax.surveys.groups import guarded
+from fertjax.surveys.groups import guarded, require_finite
 
 # Half the 95% point of χ² with one degree of freedom.
 _DROP = 1.920729410347062
@@ -59,6 +59,7 @@ def fit_survey(survey: Survey) -> dict[str, np.ndarray]:
 def _fit(survey: Survey) -> dict[str, Any]:
     if not len(survey.children):
         return {"status": "no_data"}
+    require_finite(*(transition.covariates for transition in survey.transitions))
     unit = _units(survey)
     observations, screens = _observe(survey, unit)
     arrays = {

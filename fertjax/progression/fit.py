@@ -91,7 +91,7 @@ def fit_progression(
     used = [name for name, _ in needs] + ([weights] if weights else [])
     table = table[list(dict.fromkeys(used))]
 
-    covariates = evaluate_formulas(formulas, table, kept)
+    covariates = evaluate_formulas(formulas, table, kept, bool(keys))
     groups, members = find_groups(table, keys)
     model = Model(
         table, groups, members, kept, covariates, link, frailty, weights, clustering, nodes

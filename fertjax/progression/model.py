@@ -13,7 +13,7 @@ from fertjax.progression.estimate import Survey, Transition
 from fertjax.runtime.arguments import whole_number
 from fertjax.runtime.errors import InputError
 from fertjax.surveys.columns import listed, numbers, relative_weights, require_columns
-from fertjax.surveys.design import Category, Design, build_design
+from fertjax.surveys.design import Category, Design, design_for
 from fertjax.surveys.distinct import distinct_rows
 from fertjax.surveys.formulas import ParsedFormula, parse_formula
 from fertjax.surveys.groups import Groups
@@ -134,34 +134,16 @@ def parse_formulas(formula: Any, parities: Any, table: pd.DataFrame) -> dict[int
 
 
 def evaluate_formulas(
-    formulas: dict[int, ParsedFormula], table: pd.DataFrame, kept: np.ndarray
+    formulas: dict[int, ParsedFormula], table: pd.DataFrame, kept: np.ndarray, grouped: bool
 ) -> dict[int, Covariates]:
     """Evaluate each different formula once."""
     children = numbers(table, "children")
     evaluated: dict[str, Covariates] = {}
     for parity, formula in formulas.items():
         if formula.text not in evaluated:
-            evaluated[formula.text] = _evaluate(formula, table, kept & (children >= parity))
+            design, row = design_for(formula, table, kept & (children >= parity), grouped)
+            evaluated[formula.text] = Covariates(design, design.categories(table[row >= 0]), row)
     return {parity: evaluated[formula.text] for parity, formula in formulas.items()}
-
-
-def _evaluate(formula: ParsedFormula, table: pd.DataFrame, at_risk: np.ndarray) -> Covariates:
-    """Use all women if we can, so that a term means the same whichever parities are fitted."""
-    used = table[list(formula.variables)].notna().all(axis=1).to_numpy()
-    if not used.any():
-        raise InputError(
-            f"No woman has values for all of {listed(formula.variables)}. "
-            f"Take the empty columns out of the formula {formula.text!r}."
-        )
-    try:
-        design = build_design(formula, table[used])
-    except InputError:
-        if not at_risk.any() or (used == at_risk).all():
-            raise
-        used = at_risk  # A term may be undefined for women who never reached the parity.
-        design = build_design(formula, table[used])
-    row = np.where(used, np.cumsum(used) - 1, -1)
-    return Covariates(design, design.categories(table[used]), row)
 
 
 def _parities(parities: Any) -> list[int]:

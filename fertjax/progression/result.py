@@ -34,6 +34,7 @@ class ProgressionFit(Summarised):
     fits: pd.DataFrame
     _model: Model
     _solutions: list[Solution]
+    _rows_shown = 40
 
     def predict(self, women: Any = None) -> pd.DataFrame:
         """Parity progression ratios, averaged over the frailty, with 95% intervals.

@@ -74,6 +74,7 @@ class Design:
             self._check_kinds(data)
             with _evaluating(self.formula):
                 matrix[complete] = self.spec.get_model_matrix(data, context=CONTEXT)
+        matrix[~np.isfinite(matrix).all(axis=1)] = np.nan
         return matrix
 
     def categories(self, women: pd.DataFrame) -> list[Category]:
@@ -112,8 +113,34 @@ class Design:
             data[factor.expr] = pd.Categorical(data[factor.expr].astype(object), state.levels)
 
 
-def build_design(formula: ParsedFormula, women: pd.DataFrame) -> Design:
-    """Evaluate a formula on women who have all its covariates."""
+def design_for(
+    formula: ParsedFormula, table: pd.DataFrame, needed: np.ndarray, grouped: bool
+) -> tuple[Design, np.ndarray]:
+    """A design that covers the `needed` women, and each woman's row of its matrix or -1.
+
+    It takes in all who have the covariates, so that a term means the same in every part of a
+    model. If a term is undefined for some of them, it takes in only those needed.
+    """
+    used = table[list(formula.variables)].notna().all(axis=1).to_numpy()
+    if not used.any():
+        raise InputError(
+            f"No woman has values for all of {listed(formula.variables)}. "
+            f"Take the empty columns out of the formula {formula.text!r}."
+        )
+    try:
+        design = build_design(formula, table[used])
+    except InputError:
+        if not needed.any():
+            raise
+        design, used = build_design(formula, table[needed], strict=not grouped), needed
+    return design, np.where(used, np.cumsum(used) - 1, -1)
+
+
+def build_design(formula: ParsedFormula, women: pd.DataFrame, *, strict: bool = True) -> Design:
+    """Evaluate a formula on women who have all its covariates.
+
+    Unless `strict`, infinite values pass, so that only the group that has them need fail.
+    """
     data = _plain_columns(women[list(formula.variables)])
     _check_levels(formula, data)
     with _evaluating(formula):
@@ -128,7 +155,7 @@ def build_design(formula: ParsedFormula, women: pd.DataFrame) -> Design:
         tuple(name for name in data if pd.api.types.is_numeric_dtype(data[name])),
     )
     infinite = ~np.isfinite(matrix)
-    if infinite.any():
+    if strict and infinite.any():
         column = int(infinite.any(axis=0).argmax())
         raise InputError(
             f"The term {design.terms[column]!r} is not finite in "

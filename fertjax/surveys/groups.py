@@ -107,6 +107,12 @@ def guarded(work: Callable[[Any], dict[str, Any]], task: Any) -> dict[str, np.nd
         return {"status": np.array("failed"), "note": np.array(str(error))}
 
 
+def require_finite(*matrices: np.ndarray) -> None:
+    """Fail a `guarded` group whose covariates are infinite."""
+    if not all(np.isfinite(matrix).all() for matrix in matrices):
+        raise ArithmeticError("a covariate is infinite")
+
+
 class LazyTasks(Sequence[Any]):
     """Tasks that are packed when their turn comes, so that only a few are in memory at once."""
 

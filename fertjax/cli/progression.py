@@ -1,0 +1,128 @@
+"""`fertjax progression`."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import typer
+
+from fertjax.cli._outputs import output_flag
+from fertjax.cli._running import RunFlags
+from fertjax.cli._sources import WomenSource
+from fertjax.cli._surveys import (
+    ByFlag,
+    SurveyOutputs,
+    column_flag,
+    read_covariates,
+    read_needed,
+    split_formulas,
+)
+from fertjax.runtime.errors import InputError
+
+
+@dataclass(frozen=True)
+class ProgressionOutputs(SurveyOutputs):
+    fits_out: Annotated[str | None, output_flag("Write each fit's likelihood and sigma.")] = None
+    table_out: Annotated[str | None, output_flag("Write a column for each transition.")] = None
+    ratios_out: Annotated[str | None, output_flag("Write parity progression ratios.")] = None
+    distribution_out: Annotated[str | None, output_flag("Write parity distributions.")] = None
+
+
+def command(
+    source: WomenSource,
+    outputs: ProgressionOutputs,
+    run: RunFlags,
+    formula: Annotated[
+        list[str] | None,
+        typer.Option(
+            help='Covariates, as in "education + residence". Repeat it as "2=education" to give '
+            "a parity its own.",
+            metavar="TEXT",
+        ),
+    ] = None,
+    parities: Annotated[
+        list[str] | None,
+        typer.Option(help="Where transitions start: 1,2 (the default) or 0-6.", metavar="LIST"),
+    ] = None,
+    link: Annotated[str, typer.Option(help="probit or logit.")] = "probit",
+    frailty: Annotated[str, typer.Option(help="woman, a column of groups, or none.")] = "woman",
+    weights: Annotated[str | None, column_flag("Survey weights, with sandwich errors.")] = None,
+    cluster: Annotated[str | None, column_flag("Sampling clusters, or none.")] = None,
+    strata: Annotated[str | None, column_flag("Sampling strata, or none.")] = None,
+    by: ByFlag = None,
+    nodes: Annotated[int, typer.Option(help="The fewest quadrature nodes.")] = 8,
+    predict: Annotated[
+        str | None,
+        typer.Option(help="A CSV of women to predict for. By default, all kinds.", metavar="FILE"),
+    ] = None,
+) -> None:
+    """Fit who goes on to another child: the sequential probit or logit, with frailty.
+
+    With --weights, the columns cluster and stratum are used if the file has them.
+
+    Example:
+        fertjax example women --out women.csv
+        fertjax progression women.csv --formula "age + residence" --frailty cluster --by country
+    """
+    from fertjax.progression.fit import fit_progression
+
+    outputs.check()
+    if predict is not None and outputs.ratios_out is None and outputs.distribution_out is None:
+        raise InputError("--predict needs --ratios-out or --distribution-out to write to.")
+    chosen = None if predict is None else read_covariates(predict)
+    formulas = _formulas(formula, parities)
+    shared = _unless_none(frailty) or None
+    clusters, layers = _unless_none(cluster), _unless_none(strata)
+    names = [None if shared == "woman" else shared, weights, clusters, layers, *(by or [])]
+    women = read_needed(source, formulas.values(), names)
+    with run.keywords() as keywords:
+        fit = fit_progression(
+            women,
+            formulas,
+            link=link,
+            frailty=shared,  # type: ignore[arg-type]
+            weights=weights,
+            cluster=clusters,
+            strata=layers,
+            by=by,
+            nodes=nodes,
+            **keywords,
+        )
+    outputs.write(fit, fit.params, fit.plot)
+    outputs.write_others(
+        fits_out=lambda: fit.fits,
+        table_out=fit.table,
+        ratios_out=lambda: fit.predict(chosen),
+        distribution_out=lambda: fit.parity_distribution(chosen),
+    )
+
+
+def _unless_none(name: str | None) -> str | bool | None:
+    return False if name is not None and name.lower() == "none" else name
+
+
+def _formulas(given: list[str] | None, parities: list[str] | None) -> dict[int, str]:
+    common, named = split_formulas(given)
+    own = {_parity(key): text for key, text in named.items()}
+    chosen = [parity for text in parities or [] for parity in _parity_list(text)]
+    if not parities:
+        chosen = list(own) if own and common is None else [1, 2, *own]
+    if stray := set(own) - set(chosen):
+        raise InputError(f"--formula names parity {min(stray)}, which is not in --parities.")
+    return {parity: own.get(parity, common or "1") for parity in chosen}
+
+
+def _parity_list(text: str) -> list[int]:
+    parities: list[int] = []
+    for part in text.replace(",", " ").split():
+        first, dash, last = part.partition("-")
+        ends = _parity(first or part), _parity(last if dash else first)
+        parities += range(min(ends), max(ends) + 1)
+    return parities
+
+
+def _parity(text: str) -> int:
+    if not text.isdecimal() or int(text) > 99:
+        raise InputError(
+            f"A parity is a whole number from 0 to 99, not {text!r}. Write 1,2 or 0-6."
+        )
+    return int(text)

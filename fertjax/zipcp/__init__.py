@@ -1,0 +1,1 @@
+"""The ZIP-CP model of the number of children and the age at first birth."""
