@@ -1,0 +1,1 @@
+"""Unfinished cohorts: Martinelle's model, completion without assumptions, and backtests."""
