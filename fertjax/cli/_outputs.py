@@ -45,6 +45,7 @@ class Outputs:
             from fertjax.plots.style import check_plot_path
 
             check_plot_path(self.plot)
+            check_writable(self.plot, table=False)
 
     def write(self, summary: object, table: DataFrame, figure: Callable[[], Figure]) -> None:
         """Write what was asked for, or print `summary` if no table was."""

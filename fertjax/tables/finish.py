@@ -1,0 +1,72 @@
+"""The last step of reading: rates from births or percentages, and the columns in order."""
+
+from collections.abc import Collection, Iterable
+
+import numpy as np
+import pandas as pd
+
+from fertjax.tables.keys import keys_of
+from fertjax.tables.names import ANNOTATIONS, VALUES
+from fertjax.tables.origin import Origin
+from fertjax.tables.raw import SETTLED
+from fertjax.tables.scale import highest
+
+_DEFAULTS = {
+    **dict.fromkeys(("rate", "births", "exposure", "rate_low", "rate_high", "tfr"), np.nan),
+    "year_width": 1,
+    "order": 0,
+    "age_definition": "completed",
+    "order_open": False,
+    "projected": False,
+}
+
+
+def with_columns(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
+    """Add the columns that other parts of the same table have."""
+    return table.assign(**{name: _DEFAULTS.get(name, "") for name in names if name not in table})
+
+
+def with_rates(table: pd.DataFrame, origin: Origin, own_keys: Collection[str] = ()) -> pd.DataFrame:
+    """Finish a checked table: work out its rates if it has none, and put its columns in order."""
+    if "percent" in table and "rate" not in table:
+        table = table.assign(rate=_from_percentages(table, origin))
+    elif "rate" not in table:
+        table = table.assign(rate=_from_births(table, origin))
+    elif "tfr" in table and "tfr" not in own_keys:
+        origin.note("tfr", "left out the column of TFRs. keys= (--keys) can name it as a key.")
+    keys = [name for name in table.columns if name in keys_of(table) or name in own_keys]
+    table = table[[*keys, *(name for name in (*VALUES, *ANNOTATIONS) if name in table)]]
+    top = highest(table["rate"].to_numpy())
+    table.attrs = {SETTLED: top} if top > 1 else {}
+    return table
+
+
+def _from_percentages(table: pd.DataFrame, origin: Origin) -> pd.Series:
+    if "tfr" not in table:
+        raise origin.error(
+            "these are percentages of the TFR, not rates: each schedule sums to 100. Give the TFR "
+            "with tfr= (--tfr), as a number or as a table with the same keys and a column tfr."
+        )
+    origin.note(
+        "scale",
+        "percentages of the TFR became rates: TFR × percentage / 100 / years in the age group.",
+    )
+    return table["tfr"] * table["percent"] / 100 / table["age_width"]
+
+
+def _from_births(table: pd.DataFrame, origin: Origin) -> pd.Series:
+    if "exposure" not in table:
+        remedy = ", such as exposRR.txt" if origin.producer == "hfd" else ""
+        raise origin.error(
+            "these are counts of births, not rates. Give the exposures (women by age) with "
+            f"exposure= (--exposure){remedy}, or in a column exposure."
+        )
+    rates = table["births"] / table["exposure"]
+    if (rates > 1).sum() > (rates > 0).sum() / 4:
+        origin.note(
+            "births",
+            "there are often more births than women. If the exposures are in thousands, multiply "
+            "them by 1,000.",
+            serious=True,
+        )
+    return rates

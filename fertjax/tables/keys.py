@@ -1,0 +1,160 @@
+"""Which columns tell schedules apart."""
+
+import numpy as np
+import pandas as pd
+
+from fertjax.tables.cells import as_text, clean_text, distinct
+from fertjax.tables.fields import fill_down
+from fertjax.tables.names import (
+    ANNOTATIONS,
+    KNOWN_KEYS,
+    PENDING,
+    VALUES,
+    match_column,
+    no_such_column,
+    role_of,
+)
+from fertjax.tables.origin import Origin, listed, quoted
+from fertjax.tables.schedules import number_groups
+
+NOT_KEYS = (*VALUES, *ANNOTATIONS, *PENDING)
+
+_FRAGMENT_ROWS = 5
+
+
+def keys_of(table: pd.DataFrame) -> list[str]:
+    return [name for name in table.columns if name not in NOT_KEYS]
+
+
+def named_keys(
+    table: pd.DataFrame, keys: list[str], renames: dict[str, str], origin: Origin
+) -> list[str]:
+    """The columns that `keys=` means, under their names in the file or under ours."""
+    names, chosen = list(table.columns), []
+    for key in keys:
+        ours = renames.get(match_column(key, list(renames)) or key, role_of(key))
+        found = match_column(key, names) or (ours if ours in names else None)
+        if found is None:
+            raise no_such_column(key, names, "keys= (--keys) names", origin)
+        if found in (*VALUES, *ANNOTATIONS):
+            raise origin.error(
+                f"keys= (--keys) names {quoted(key)}, but a column called {found} is never a key. "
+                "Leave it out, or rename the column."
+            )
+        chosen.append(found)
+    # These two say what the ages and the years mean, so they cannot be left behind.
+    implied = ["age_definition", *(["year_width"] if {"year", "cohort"} & set(chosen) else [])]
+    return list(dict.fromkeys([*chosen, *(name for name in implied if name in names)]))
+
+
+def find_keys(table: pd.DataFrame, origin: Origin) -> tuple[pd.DataFrame, list[str], np.ndarray]:
+    """Every column that is no value, except those that differ from age to age.
+
+    Returns the table with its keys tidied, the keys, and each row's schedule number.
+    """
+    keys = keys_of(table)
+    if origin.is_file:
+        keys = _in_usual_order([name for name in keys if not is_blank(table[name])])
+    schedules, firsts = number_groups(table[keys])
+    tidied = _tidy_text(table, keys, firsts, origin)
+    if tidied is not table:
+        table, (schedules, firsts) = tidied, number_groups(tidied[keys])
+    starts = np.flatnonzero(schedules[1:] != schedules[:-1])
+    ages = table["age"].to_numpy()
+    is_split = (ages[starts + 1] > ages[starts]).any() or 3 * len(firsts) > len(table)
+    if is_split and set(keys) - set(KNOWN_KEYS) and (loose := _per_age_columns(table, keys)):
+        origin.note(
+            "not keys",
+            f"left out {listed(loose)}, which differs from age to age and so is no key. "
+            "keys= (--keys) names the keys outright.",
+        )
+        keys = [name for name in keys if name not in loose]
+        schedules = number_groups(table[keys])[0]
+    return table, keys, schedules
+
+
+def is_blank(column: pd.Series) -> bool:
+    is_text = isinstance(column.dtype, pd.StringDtype)
+    return is_text and not column.iloc[:1].any() and bool((column == "").all())
+
+
+def _in_usual_order(keys: list[str]) -> list[str]:
+    """The known keys take each other's places so as to stand in one order."""
+    known = iter(name for name in KNOWN_KEYS if name in keys)
+    return [next(known) if name in KNOWN_KEYS else name for name in keys]
+
+
+def _tidy_text(
+    table: pd.DataFrame, keys: list[str], firsts: np.ndarray, origin: Origin
+) -> pd.DataFrame:
+    for name in keys:
+        heads = table[name].iloc[firsts]
+        if pd.api.types.infer_dtype(heads) != "string":
+            continue
+        text = as_text(heads)
+        if not origin.is_file and not clean_text(text, origin).equals(text):
+            column = table[name]
+            table = table.assign(**{name: clean_text(column, origin).mask(column.isna()).array})
+        if (text == "").any():
+            table = _with_dittos(table, name, origin)
+        if origin.is_file:
+            _warn_of_twins(text, origin)
+    return table
+
+
+def _with_dittos(table: pd.DataFrame, name: str, origin: Origin) -> pd.DataFrame:
+    """Fill a key that is written only where it changes. An empty key can also be meant as one."""
+    written = as_text(table[name])[~table.index.duplicated()]
+    is_empty = (written == "").to_numpy()
+    never_twice = not (~is_empty[1:] & (written.array[1:] == written.array[:-1])).any()
+    is_layout = name == "country" or origin.across != "age" or _repeats(table, [name])
+    if is_empty[0] or is_empty.mean() < 0.4 or not never_twice or not is_layout:
+        return table
+    if origin.across != "age" and (~is_empty).sum() == 1 and name != "country":
+        return table  # A remark beside the first row.
+    return fill_down(table, [name], (as_text(table[name]) == "").to_numpy(), origin)
+
+
+def _repeats(table: pd.DataFrame, keys: list[str]) -> int:
+    known = [name for name in KNOWN_KEYS if name in table and name not in keys]
+    return int(table.duplicated([*known, *keys, "age", "age_width"]).sum())
+
+
+def _warn_of_twins(text: pd.Series, origin: Origin) -> None:
+    names = text.drop_duplicates()
+    plain = names.str.normalize("NFKC") if not names.str.isascii().all() else names
+    plain = plain.str.lower().str.rstrip(".")
+    if plain.duplicated().any():
+        twins = names[plain == plain[plain.duplicated()].iloc[0]]
+        origin.note(
+            f"twins {text.name}",
+            f"{listed(twins)} in column {quoted(text.name)} were kept apart. If they are one, "
+            "spell them alike.",
+            serious=True,
+        )
+
+
+def _per_age_columns(table: pd.DataFrame, keys: list[str]) -> list[str]:
+    """Unknown columns that cut schedules to pieces: standard errors, flags, row numbers."""
+
+    def count(names: list[str]) -> int:
+        return len(number_groups(table[names])[1])
+
+    known = [name for name in keys if name in KNOWN_KEYS]
+    unknown = [name for name in keys if name not in known]
+    unknown.sort(key=lambda name: -len(distinct(table[name])[1]))
+    has_ages = table["age"].nunique() > 2
+    by_row = [name for name in unknown if has_ages and 2 * count([*known, name]) > len(table)]
+    needed = [name for name in unknown if name not in by_row]
+    repeats = _repeats(table, needed)
+    for name in list(needed):
+        if _repeats(table, [other for other in needed if other != name]) == repeats:
+            needed.remove(name)
+    whole = count([*known, *needed])
+    loose = []
+    for name in unknown:
+        pieces = count([*known, *needed, name]) if name not in needed else whole
+        is_fragmentary = pieces * _FRAGMENT_ROWS >= len(table) or "" in distinct(table[name])[1]
+        if pieces > whole and is_fragmentary:
+            loose.append(name)
+    return [name for name in keys if name in loose]

@@ -1,0 +1,132 @@
+"""The columns of a rate table, and the names that people give them."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Mapping, Sequence
+from difflib import get_close_matches
+from functools import lru_cache
+
+import pandas as pd
+
+from fertjax.runtime.errors import InputError
+from fertjax.tables.origin import Origin, listed, quoted
+
+VALUES = ("age", "age_width", "rate", "births", "exposure")
+ANNOTATIONS = ("order_open", "projected", "rate_low", "rate_high", "status", "note")
+KNOWN_KEYS = ("country", "year", "year_width", "cohort", "order", "age_definition")
+PENDING = ("value", "percent", "tfr")
+"""Columns that exist only while reading: numbers of no stated kind, percentages, and their TFR."""
+
+# Where a table has several names for one column, the earliest here is taken.
+_USUAL = {
+    "age": "age agegroup ardy agereached ageofmother ageofmotheratbirth mothersage motherage "
+    "maternalage agegrp ageclass agegroups ages ageinyears ageyears agerange ageband "
+    "ageinterval agegrpstart agestart acy alter altersgruppe edad idade eta alder x",
+    "age_width": "agewidth ageint agegrpspan agespan width",
+    "rate": "rate asfr fx agespecificfertilityrate agespecificfertilityrates fertilityrate "
+    "fertilityrates rates asfrs nfx 5fx 1fx birthrate agespecificbirthrate fertility "
+    "agespecificfertility agespecificrate",
+    "births": "births livebirths numberofbirths numberoflivebirths birthcount nbirths bx",
+    "exposure": "exposure exposures personyears womanyears womenyears femaleexposure "
+    "populationexposure femalepopulation numberofwomen",
+    "percent": "pasfr percentasfr percentoftfr percent percentage",
+    "value": "value obsvalue values estimate",
+    "tfr": "tfr totalfertilityrate totalfertility",
+    "country": "country countryname countryorarea regionsubregioncountryorarea",
+    "year": "year period calendaryear timeperiod time years jahr annee ano anno",
+    "cohort": "cohort birthcohort",
+    "order": "order birthorder ordbrth livebirthorder",
+    "age_definition": "agedefinition agedef",
+    "note": "note notes footnote footnotes",
+} | {name: name.replace("_", "") for name in ("year_width", *ANNOTATIONS[:-1])}
+_ROLES = {
+    name: (role, rank) for role, names in _USUAL.items() for rank, name in enumerate(names.split())
+}
+ROLES = tuple(_USUAL)
+HEAD_COUNTS = ("women", "population", "pop", "females", "female", "popfemale")
+"""Names that mean exposure beside births, but can be keys elsewhere."""
+
+
+def key_columns(table: pd.DataFrame) -> list[str]:
+    """The columns of a checked rate table that tell its schedules apart."""
+    return [name for name in table.columns if name not in VALUES + ANNOTATIONS]
+
+
+@lru_cache(maxsize=4096)
+def plain_name(name: str) -> str:
+    """A name without its case, accents, punctuation and unit: "ASFR (per 1,000)" is "asfr"."""
+    text = unicodedata.normalize("NFKD", name[:200]).casefold().replace("(x)", "x")
+    text = re.sub(r"(?<=.)(\(.*?\)|\[.*?\])|[ _,]per[ _]?(1|thousand|wom).*", "", text)
+    return re.sub(r"[\W_]", "", text)
+
+
+def role_of(name: str) -> str | None:
+    """The standard column that a name stands for."""
+    role = _ROLES.get(plain_name(name), (None,))[0]
+    return "rate" if role == "births" and re.search(r"per[ _]?(1|thous|wom)", name, re.I) else role
+
+
+def rank_of(name: str) -> int:
+    return -1 if name in ROLES else _ROLES[plain_name(name)][1]
+
+
+def check_columns(columns: object) -> dict[str, str]:
+    if columns is None:
+        return {}
+    if not isinstance(columns, Mapping):
+        raise InputError(
+            f'columns= maps standard names to yours, as in {{"age": "Alder"}}, not {columns!r}.'
+        )
+    return {str(ours): str(theirs) for ours, theirs in columns.items()}
+
+
+def name_list(names: Collection[str] | str | None, argument: str) -> list[str] | None:
+    if names is None or isinstance(names, str):
+        return None if names is None else [names]
+    try:
+        return list(dict.fromkeys(map(str, names)))
+    except TypeError:
+        raise InputError(f"{argument}= is a list of column names, not {names!r}.") from None
+
+
+def match_column(name: str, names: Sequence[str]) -> str | None:
+    """The column that a user means by `name`, whatever the letter case."""
+    if name in names:
+        return name
+    return next((one for one in names if one.strip().casefold() == name.strip().casefold()), None)
+
+
+def no_such_column(name: str, names: Sequence[str], asked_by: str, origin: Origin) -> InputError:
+    close = get_close_matches(name, names, n=1)
+    hint = f" Did you mean {quoted(close[0])}?" if close else ""
+    return origin.error(
+        f"{asked_by} {quoted(name)}, but there is no such column.{hint} "
+        f"The columns are {listed(filter(None, names), 30)}."
+    )
+
+
+def named_by_user(
+    columns: Mapping[str, str], names: Sequence[str], origin: Origin
+) -> dict[str, str]:
+    """`columns=` as a mapping from the table's names to ours."""
+    renames = {}
+    for ours, theirs in columns.items():
+        found = match_column(theirs, names)
+        if found in renames:
+            raise InputError(f"columns= (--columns) names {quoted(theirs)} twice.")
+        if found is not None:
+            renames[found] = ours
+        elif ours not in names:
+            raise no_such_column(theirs, names, "columns= (--columns) names", origin)
+        elif theirs in ROLES or theirs == "children":
+            raise InputError(
+                f"columns= (--columns) has the standard name first: write {theirs}={ours}, "
+                f"or {{{theirs!r}: {ours!r}}} in Python."
+            )
+    return renames
+
+
+def refuse_repeated_names(names: Sequence[str], origin: Origin) -> None:
+    repeated = pd.Index(names)[pd.Index(names).duplicated()]
+    if len(repeated):
+        raise origin.error(f"two columns are named {quoted(repeated[0])}. Rename or remove one.")

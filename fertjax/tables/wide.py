@@ -1,0 +1,115 @@
+"""Tables with ages, years or birth orders across their columns."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from fertjax.tables.ages import NO_AGE
+from fertjax.tables.cells import as_text, to_numbers, try_numbers
+from fertjax.tables.labels import parse_order
+from fertjax.tables.measures import other_measure
+from fertjax.tables.names import plain_name
+from fertjax.tables.origin import Origin, listed
+from fertjax.tables.request import Request, age_heading, age_label, year_heading, year_label
+
+_BY_ORDER = re.compile(r"(asfr|rate|order|birth order|f|b|births)[ _.]?(\d(?:\+|p|plus)?)", re.I)
+
+
+def columns_across(
+    table: pd.DataFrame, hint: str | None, origin: Origin
+) -> tuple[str | None, list[str]]:
+    """What runs across the table, and in which columns. `hint` is a DataFrame's own name for it."""
+    names = list(table.columns)
+    is_long = bool({"rate", "births", "value", "percent"} & set(names))
+    if "age" in names and "order" not in names:
+        orders = [name for name in names if _order_of(name, hint)]
+        if len(orders) > 1 or (orders and not is_long):
+            return "order", orders
+    if is_long and "age" in names:
+        return None, []
+    ages = [name for name in names if (age := age_heading(name)) and age[1] != NO_AGE]
+    years = [name for name in names if year_heading(name)]
+    if len(ages) > max(len(years), 1):
+        return "age", ages
+    if not years:
+        return None, []
+    titled = re.search(r"\bcohort", origin.title, re.I) and not re.search(
+        "period", origin.title, re.I
+    )
+    is_cohort = hint == "cohort" or titled or "year" in names or years[0].lower().startswith("c")
+    return "cohort" if is_cohort and "cohort" not in names else "year", years
+
+
+def _order_of(name: str, hint: str | None) -> tuple[str, str] | None:
+    """The measure in a column such as ASFR5p, and its order."""
+    if match := _BY_ORDER.fullmatch(name):
+        prefix = match[1].lower()
+        return "births" if prefix in (
+            "b",
+            "births",
+        ) else "value" if "order" in prefix else "rate", match[2]
+    is_ordinal = re.match(r"\d(st|nd|rd|th)|first|second|third|fourth|fifth", name, re.I)
+    order = parse_order(name) if hint == "order" or is_ordinal else None
+    return ("value", name) if order and order[0] >= 0 else None
+
+
+def lengthen(
+    table: pd.DataFrame, across: str, spread: list[str], request: Request, origin: Origin
+) -> pd.DataFrame:
+    """One row for each cell of the `spread` columns."""
+    origin.across = across
+    if across in table:
+        raise origin.error(
+            f"there is a column of {across}s, and {across}s also run across the columns "
+            f"({listed(spread, 3)}). Rename or remove one."
+        )
+    if across == "order":
+        labels, measures = _order_columns(table, spread)
+    else:
+        labels = [age_label(name) if across == "age" else year_label(name) for name in spread]
+        measures = {"value": list(spread)}
+    used = {name for names in measures.values() for name in names}
+    totals = [name for name in table.columns if name not in used and _is_summary(name)]
+    if totals:
+        origin.note("summaries", f"left out {listed(totals)}, which is for all ages or years.")
+    rest = table.drop(columns=[*used - {None}, *totals])
+    long = rest.take(np.repeat(np.arange(len(table)), len(labels)))
+    long[across] = pd.array(labels, dtype="str").take(np.tile(np.arange(len(labels)), len(table)))
+    for measure, names in measures.items():
+        counts = measure == "births" or request.has_exposure or request.measure == "exposure"
+        long[measure] = _numbers(table, names, counts, origin).ravel()
+    return long
+
+
+def _is_summary(name: str) -> bool:
+    age = age_heading(name)
+    is_total = age is not None and age[1] == NO_AGE and len(plain_name(name)) > 1
+    return name != "tfr" and (is_total or other_measure(name) is not None)
+
+
+def _order_columns(table: pd.DataFrame, spread: list[str]) -> tuple[list[str], dict[str, list]]:
+    """The orders, and for each measure its column for each order. All births are order 0."""
+    cells = {_order_of(name, "order") or ("", ""): name for name in spread}
+    for measure in {measure for measure, _ in cells}:
+        for name in (measure, "value", "rate" if measure == "value" else measure):
+            if name in table and name not in cells.values():
+                cells = {(measure, "0"): name} | cells
+                break
+    labels = list(dict.fromkeys(label for _, label in cells))
+    measures = dict.fromkeys(measure for measure, _ in cells)
+    return labels, {measure: [cells.get((measure, at)) for at in labels] for measure in measures}
+
+
+def _numbers(table: pd.DataFrame, names: list, counts: bool, origin: Origin) -> np.ndarray:
+    """The columns as a matrix. They are read together, so that they share one decimal mark."""
+    columns = [table[name] if name else pd.Series(np.nan, table.index) for name in names]
+    if not all(pd.api.types.is_any_real_numeric_dtype(column) for column in columns):
+        columns = [as_text(column) for column in columns]
+    stacked = pd.concat(columns, ignore_index=True).rename(next(filter(None, names)))
+    numbers, unread = try_numbers(stacked, origin, counts=counts)
+    if unread.any():
+        position, row = divmod(int(unread.argmax()), len(table))
+        to_numbers(columns[position].iloc[[row]], origin)
+        to_numbers(stacked.set_axis(np.tile(table.index, len(names))), origin, counts=counts)
+    return numbers.reshape(len(names), len(table)).T
