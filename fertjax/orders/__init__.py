@@ -1,0 +1,1 @@
+"""Birth-order schedules from all-births schedules."""

@@ -1,0 +1,88 @@
+"""Which schedules can be split, and which are like those that a model was trained on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fertjax.orders.ages import AGES, CORE, inner_gaps, membership, single_years
+from fertjax.orders.inputs import Births, ages_are_reached
+
+PROFILE = ("tfr", "mean_age", "spread")
+
+_FEWEST_GROUPS = 4
+_FEWEST_CORE_YEARS = 10
+_UNUSABLE = ("missing_orders", "no_data", "invalid_rate", "no_births", "too_few_ages")
+# How far past the training data each figure of the profile may lie, as a share of itself.
+_MARGINS = np.array([0.05, 0.02, 0.05])
+
+
+@dataclass(frozen=True)
+class Screened:
+    """N schedules ready for either method.
+
+    Attributes:
+        births: The packed table.
+        single: (N, ages) rates by single completed age. NaN throughout where not usable.
+        reached: (N,) whether the table's ages are those reached during the year.
+        status: (N,) ok, or what is wrong with the input.
+        usable: (N,) whether the schedule can be split.
+    """
+
+    births: Births
+    single: np.ndarray
+    reached: np.ndarray
+    status: np.ndarray
+    usable: np.ndarray
+
+
+def screen(births: Births) -> Screened:
+    schedules = births.schedules
+    rates, members = schedules.rates, membership(schedules)
+    present = ~np.isnan(rates)
+    covered = present @ members > 0
+    is_cohort = "cohort" in schedules.keys
+    lacks_core = ~covered[:, CORE].all(axis=1)
+    has_gaps = inner_gaps(covered).any(axis=1)
+    # The few ages of a young cohort are all its past, so they are enough.
+    too_few = ~covered.any(axis=1) | (not is_cohort) & (
+        (present.sum(axis=1) < _FEWEST_GROUPS) | (covered[:, CORE].sum(axis=1) < _FEWEST_CORE_YEARS)
+    )
+    lacks_orders = np.zeros(len(rates), bool)
+    if births.summed is not None:
+        lacks_orders = births.summed & (births.open_order == 0)
+    from_the_start = covered[:, AGES <= AGES[CORE][0]].any(axis=1)
+    causes = {
+        "missing_orders": lacks_orders,
+        "no_data": ~present.any(axis=1),
+        "invalid_rate": ((rates < 0) | (rates > 1)).any(axis=1),
+        "no_births": ~(rates > 0).any(axis=1),
+        "too_few_ages": too_few,
+        "incomplete": is_cohort & lacks_core & from_the_start & ~has_gaps,
+        "missing_ages": lacks_core | has_gaps,
+    }
+    status = np.select(list(causes.values()), list(causes), "ok").astype(object)
+    usable = ~np.any([causes[name] for name in _UNUSABLE], axis=0)
+    reached = ages_are_reached(schedules.keys)
+    single = single_years(np.where(usable[:, None], rates, np.nan), members, reached)
+    return Screened(births, single, reached, status, usable)
+
+
+def profile(single: np.ndarray) -> np.ndarray:
+    """(N, 3) the total, mean age and standard deviation of each schedule at ages 15 to 44."""
+    rates, exact = np.nan_to_num(single[:, CORE]), AGES[CORE] + 0.5
+    total = rates.sum(axis=1)
+    mean, square = (rates @ exact**power / np.maximum(total, 1e-12) for power in (1, 2))
+    return np.stack([total, mean, np.sqrt(np.maximum(square - mean**2, 0))], axis=1)
+
+
+def profile_range(single: np.ndarray) -> np.ndarray:
+    """(2, 3) the least and the greatest profile of some schedules."""
+    figures = profile(single)
+    return np.stack([figures.min(axis=0), figures.max(axis=0)])
+
+
+def out_of_range(screened: Screened, limits: np.ndarray) -> np.ndarray:
+    """Which schedules lie outside `limits`. A partial one can only be known to be too high."""
+    figures = profile(screened.single)
+    above, below = figures > limits[1] * (1 + _MARGINS), figures < limits[0] * (1 - _MARGINS)
+    return np.where(screened.status == "ok", (above | below).any(axis=1), above[:, 0])

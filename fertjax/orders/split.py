@@ -1,0 +1,129 @@
+"""Estimate birth-order schedules from all-births schedules."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from fertjax.orders.estimates import estimate_by_parity, estimate_by_pierrard, fit_humps
+from fertjax.orders.inputs import Births, pack_births
+from fertjax.orders.labels import label_split
+from fertjax.orders.model import METHODS, OrderModel, bundled_model, load_order_model
+from fertjax.orders.parity import ParityWeights
+from fertjax.orders.result import OrderSplit
+from fertjax.orders.screening import Screened, screen
+from fertjax.orders.surface import LONGEST_GAP, arrange
+from fertjax.runtime.arguments import one_of
+from fertjax.runtime.devices import Devices
+from fertjax.runtime.errors import InputError, notify
+from fertjax.runtime.tasks import Execution
+from fertjax.tables.rates import as_rate_table
+from fertjax.tables.summary import counted
+
+
+def split_orders(
+    rates: Any,
+    method: str | None = None,
+    *,
+    model: OrderModel | str | os.PathLike[str] | None = None,
+    history: bool = True,
+    retrained: bool = False,
+    keys: Sequence[str] | None = None,
+    columns: Mapping[str, str] | None = None,
+    per: float | None = None,
+    client: Any = None,
+    devices: Devices = None,
+    threads: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> OrderSplit:
+    """Split rates of all births by birth order.
+
+    The method "parity" follows each cohort, and shares the births at each age among the orders
+    by the women at risk of each. Orders 1 to 5+ are never negative and add up to the given rate.
+    The method "pierrard" (Pierrard, Zegarra Beltran and Rizzi) fits `pk2_adjusted` and maps its
+    parameters linearly to those of orders 1 to 3. Unlike the paper, it clips them to their domain.
+
+    Args:
+        rates: A rate table or the path of one: period or cohort, single years or age groups.
+        method: "parity" or "pierrard". By default, that of `model`, or else "parity".
+        model: What `train_orders` returned, or the path of its file. By default, a model trained
+            on the Human Fertility Database.
+        history: Let the parity method use the other schedules of a population: its earlier
+            years, or its other cohorts. With False, each schedule is split on its own.
+        retrained: For "pierrard", use our table for moderate fertility, not the published one.
+        keys, columns, per: How to read the table, as in `read_rates`.
+        client, devices, threads, checkpoint, progress: Where the work runs.
+    """
+    chosen = _choose_model(method, model, retrained)
+    births = pack_births(as_rate_table(rates, keys=keys, columns=columns, per=per))
+    _explain_orders(births)
+    screened = screen(births)
+    execution = Execution(client, devices, threads, checkpoint, progress)
+    coefficients = chosen._coefficients
+    if isinstance(coefficients, ParityWeights):
+        if history:
+            _explain_gaps(screened)
+        estimate = estimate_by_parity(screened, coefficients, history, execution)
+    else:
+        fits = fit_humps(screened.single, execution)
+        estimate = estimate_by_pierrard(screened, coefficients, fits)
+    return OrderSplit(*label_split(screened, estimate, chosen), chosen, births)
+
+
+def _choose_model(method: str | None, model: Any, retrained: bool) -> OrderModel:
+    if method is not None:
+        one_of("method", method, METHODS)
+    if retrained and (method != "pierrard" or model is not None):
+        raise InputError(
+            "retrained chooses among the bundled tables of the method pierrard. "
+            "Give it with that method and no model, or leave it out."
+        )
+    if model is None:
+        if method == "pierrard":
+            return bundled_model("pierrard_retrained" if retrained else "pierrard")
+        return bundled_model("parity")
+    chosen = model if isinstance(model, OrderModel) else load_order_model(model)
+    if method not in (None, chosen.method):
+        raise InputError(
+            f"The model was trained for the method {chosen.method}, not {method}. "
+            "Leave the method out: the model decides it."
+        )
+    return chosen
+
+
+def _explain_orders(births: Births) -> None:
+    if births.summed is None or births.open_order is None:
+        return
+    if births.summed.all() and not births.open_order.any():
+        raise InputError(
+            "The table has rates by order, but neither all births (order 0) nor every order from "
+            "1 to an open last one. Give the rates of all births, or of all the orders."
+        )
+    summed = births.summed & (births.open_order > 0)
+    if summed.any():
+        notify(
+            f"The table already has orders. In {counted(int(summed.sum()), 'schedule')}, all births "
+            "are taken as the sum of the orders, with the highest standing for all above it."
+        )
+    given = ~births.summed & (births.open_order > 0)
+    if given.any():
+        notify(
+            f"The table already has orders. In {counted(int(given.sum()), 'schedule')}, only the "
+            "rows of all births (order 0) are used."
+        )
+
+
+def _explain_gaps(screened: Screened) -> None:
+    keys = screened.births.schedules.keys
+    series, rows = arrange(keys, screened.single, screened.usable, history=True)
+    steps = np.diff(series.time)[np.diff(series.population) == 0]
+    # Five-year periods that follow each other have no gap.
+    width = keys["year_width"].to_numpy()[rows].max(initial=1) if "year_width" in keys else 1
+    if (steps > width).any():
+        notify(
+            f"The series have {counted(int((steps > width).sum()), 'gap')} in their "
+            f"{'cohorts' if series.by_cohort else 'years'}, which interpolated rates bridge as a "
+            f"part of the history. A series starts afresh after more than {LONGEST_GAP} years."
+        )

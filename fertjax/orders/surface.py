@@ -1,0 +1,158 @@
+"""Schedules laid on a Lexis surface, so that each cohort's past can be followed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fertjax.orders.ages import AGES, fill_ages, interpolate
+from fertjax.tables.schedules import number_groups
+
+# Schedules further apart than this say too little about the years between them.
+LONGEST_GAP = 20
+
+_STEPS = np.arange(len(AGES))
+
+
+@dataclass(frozen=True)
+class Series:
+    """N schedules, sorted so that those of a population are adjacent and in order of time.
+
+    Attributes:
+        single: (N, ages) rates by single completed age.
+        population: (N,) equal for the schedules of one population. It never falls.
+        time: (N,) year or cohort.
+        by_cohort: Whether they are cohorts.
+    """
+
+    single: np.ndarray
+    population: np.ndarray
+    time: np.ndarray
+    by_cohort: bool
+
+    def take(self, rows: np.ndarray | slice) -> "Series":
+        return Series(self.single[rows], self.population[rows], self.time[rows], self.by_cohort)
+
+    def heads(self) -> np.ndarray:
+        """The first row of each population."""
+        return np.flatnonzero(np.diff(self.population, prepend=-1))
+
+    def elapsed(self) -> np.ndarray:
+        """(N,) the years since the population's first schedule."""
+        heads = self.heads()
+        return self.time - np.repeat(self.time[heads], np.diff(heads, append=len(self.time)))
+
+    def spans(self) -> np.ndarray:
+        """The years from each population's first schedule to its last, both counted."""
+        return np.maximum.reduceat(self.elapsed(), self.heads()) + 1
+
+    def lines(self) -> np.ndarray:
+        """The cohorts that cross each population's years, or the years that its cohorts cross.
+
+        A lone schedule stands for every year and every cohort, so one of each is enough.
+        """
+        spans = self.spans()
+        return np.where(spans > 1, spans + _STEPS[-1], 1)
+
+    def novelty(self) -> np.ndarray:
+        """(N,) 1 for a schedule with no past, falling towards 0 as the earlier years add up."""
+        return np.exp(-self.elapsed() / 10)
+
+
+@dataclass(frozen=True)
+class Surface:
+    """The T consecutive years of some populations, one after another, and C cohorts on them.
+
+    A population's first year also stands for all the years before it.
+
+    Attributes:
+        rates: (T, ages) with no gaps.
+        assumed: (T, ages) whether a rate is a stand-in when it serves as a cohort's past.
+        start: (T,) the row of the population's first year.
+        paths: (C, ages) the row in which each cohort is at each age.
+        cohort_of: (N, ages) the cohort to which each rate of the series belongs.
+    """
+
+    rates: np.ndarray
+    assumed: np.ndarray
+    start: np.ndarray
+    paths: np.ndarray
+    cohort_of: np.ndarray
+
+
+def arrange(
+    keys: pd.DataFrame, single: np.ndarray, usable: np.ndarray, history: bool
+) -> tuple[Series, np.ndarray]:
+    """The usable schedules as series, and the row of `keys` from which each comes."""
+    rows = np.flatnonzero(usable)
+    clock = next((name for name in ("year", "cohort") if name in keys), None)
+    if clock is None or not history:
+        alone = np.arange(len(rows))
+        return Series(single[rows], alone, np.zeros_like(alone), clock == "cohort"), rows
+    population = number_groups(keys.drop(columns=clock))[0][rows]
+    time = keys[clock].to_numpy(np.int64)[rows]
+    order = np.lexsort((time, population))
+    population, time, rows = population[order], time[order], rows[order]
+    breaks = (np.diff(population, prepend=-1) > 0) | (np.diff(time, prepend=0) > LONGEST_GAP)
+    return Series(single[rows], np.cumsum(breaks) - 1, time, clock == "cohort"), rows
+
+
+def lay_surface(series: Series) -> Surface:
+    heads, elapsed, spans, crossing = (
+        series.heads(),
+        series.elapsed(),
+        series.spans(),
+        series.lines(),
+    )
+    owner = np.repeat(np.arange(len(heads)), np.diff(heads, append=len(elapsed)))
+    slope = (spans > 1).astype(np.int64)
+    grid = np.full((spans.sum(), len(AGES)), np.nan)
+    places = _offsets(spans)[owner] + elapsed
+
+    if series.by_cohort:
+        grid[places] = series.single
+        rates, assumed = _fill_cohorts(grid, spans), np.isnan(grid)
+        cohort_at = _diagonals(crossing, spans, 0, -slope)
+        return Surface(
+            rates=rates[cohort_at, _STEPS],
+            assumed=assumed[cohort_at, _STEPS],
+            start=np.repeat(_offsets(crossing), crossing),
+            paths=_diagonals(spans, crossing, 0, slope),
+            cohort_of=np.repeat(places[:, None], len(AGES), axis=1),
+        )
+
+    grid[places] = fill_ages(series.single)
+    start = np.repeat(_offsets(spans), spans)
+    oldest = _offsets(crossing)[owner] + elapsed
+    return Surface(
+        rates=interpolate(grid) if len(places) < len(grid) else grid,
+        assumed=np.broadcast_to((start == np.arange(len(grid)))[:, None], grid.shape),
+        start=start,
+        paths=_diagonals(crossing, spans, _STEPS[-1], slope),
+        cohort_of=oldest[:, None] + slope[owner, None] * _STEPS[::-1],
+    )
+
+
+def _offsets(lengths: np.ndarray) -> np.ndarray:
+    return np.cumsum(lengths) - lengths
+
+
+def _diagonals(
+    counts: np.ndarray, lengths: np.ndarray, pivot: int, slope: np.ndarray
+) -> np.ndarray:
+    """`counts[p]` lines through the `lengths[p]` rows of each population p, as a row an age.
+
+    Line j meets row j at the age with index `pivot`, and stays in the first or last row beyond.
+    """
+    owner = np.repeat(np.arange(len(counts)), counts)
+    line = np.arange(len(owner)) - _offsets(counts)[owner]
+    rows = line[:, None] + slope[owner, None] * (_STEPS - pivot)
+    return _offsets(lengths)[owner, None] + rows.clip(0, lengths[owner, None] - 1)
+
+
+def _fill_cohorts(grid: np.ndarray, spans: np.ndarray) -> np.ndarray:
+    """A cohort's missing ages come from the nearest cohorts that have them."""
+    filled = grid.copy()
+    for first, span in zip(_offsets(spans)[spans > 1], spans[spans > 1], strict=True):
+        filled[first : first + span] = interpolate(grid[first : first + span])
+    return fill_ages(filled)

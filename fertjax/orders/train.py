@@ -1,0 +1,173 @@
+"""Train either method on rates by birth order."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fertjax.orders import pierrard
+from fertjax.orders.bands import fit_band
+from fertjax.orders.estimates import CurveFits, estimate_by_parity, estimate_by_pierrard, fit_humps
+from fertjax.orders.inputs import pack_births
+from fertjax.orders.learning import Course, average, learn
+from fertjax.orders.lessons import prepare_lessons
+from fertjax.orders.model import METHODS, OrderModel
+from fertjax.orders.parity import ParityWeights
+from fertjax.orders.screening import profile_range
+from fertjax.orders.surface import Series, arrange
+from fertjax.orders.training_set import TrainingSet, gather
+from fertjax.runtime.arguments import one_of, whole_number
+from fertjax.runtime.devices import Devices
+from fertjax.runtime.errors import InputError, notify
+from fertjax.runtime.tasks import Execution, run_tasks
+from fertjax.tables.rates import as_rate_table
+
+_NETWORKS = 3
+# Training draws about this many cohorts in all, so more would cost memory and teach nothing.
+_MOST_LINES = 20_000
+
+
+def train_orders(
+    rates_by_order: Any,
+    method: str | None = None,
+    *,
+    group: str | None = None,
+    seed: int = 0,
+    credit: str = "",
+    keys: Sequence[str] | None = None,
+    columns: Mapping[str, str] | None = None,
+    per: float | None = None,
+    client: Any = None,
+    devices: Devices = None,
+    threads: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> OrderModel:
+    """Fit a model for `split_orders` to rates by birth order. Nothing of the bundled one is used.
+
+    The groups are dealt into four folds. Each is left out in turn, and its errors set the bands.
+
+    Args:
+        rates_by_order: A rate table with `order`, or the path of one. The orders run from 1 to an
+            open last one; those above 5 are added to it. Years that have all births alone serve
+            as history.
+        method: "parity" (the default) or "pierrard".
+        group: The key whose values are left out whole. By default `country`, or else each
+            population, or else, if there is only one, spans of years.
+        seed: For the parity method's starting weights and its draws of cohorts.
+        credit: The source of the data, which is kept in the model's file.
+        keys, columns, per: How to read the table, as in `read_rates`.
+        client, devices, threads, checkpoint, progress: Where the work runs.
+    """
+    method = one_of("method", "parity" if method is None else method, METHODS)
+    seed = whole_number("seed", seed)
+    if not isinstance(credit, str):
+        raise InputError(f"credit must be text, not {credit!r}.")
+    table = as_rate_table(rates_by_order, keys=keys, columns=columns, per=per)
+    data = gather(pack_births(table), group)
+    execution = Execution(client, devices, threads, checkpoint, progress)
+    if method == "parity":
+        return replace(train_parity(data, seed, execution), credit=credit)
+    return replace(train_pierrard(data, execution), credit=credit)
+
+
+def train_parity(data: TrainingSet, seed: int, execution: Execution) -> OrderModel:
+    screened = data.screened
+    series, rows = arrange(screened.births.schedules.keys, screened.single, screened.usable, True)
+    kept = _sample(series, data.fold[rows], seed)
+    lessons = prepare_lessons(series.take(kept), data.shares()[rows[kept]], data.fold[rows[kept]])
+    left_out = [()] * _NETWORKS + [(fold,) for fold in data.folds()]
+    courses = [Course(lessons, folds, (seed, index)) for index, folds in enumerate(left_out)]
+    identity = {"rates": data.observed, "series": series, "group": data.fold, "seed": seed}
+    learnt = run_tasks(learn, courses, execution, label="Training", identity=identity)
+    networks = [ParityWeights(**arrays) for arrays in learnt]
+
+    # The checks are quick, and a checkpoint holds one run of tasks.
+    checking = replace(execution, checkpoint=None, progress=False)
+    rates, doubt = np.full((2, *data.observed.shape), np.nan), np.ones((2, len(data.fold)))
+    for fold, network in zip(data.folds(), networks[_NETWORKS:], strict=True):
+        own = data.fold == fold
+        for view, history in enumerate((True, False)):
+            estimate = estimate_by_parity(screened, network, history, checking)
+            rates[view, own], doubt[view, own] = estimate.rates[own], estimate.doubt[own]
+    return _assemble(average(networks[:_NETWORKS]), data, rates, doubt)
+
+
+def _sample(series: Series, fold: np.ndarray, seed: int) -> np.ndarray:
+    """The rows to learn from: all, or as many whole populations as training can use."""
+    lines, heads = series.lines(), series.heads()
+    if lines.sum() <= _MOST_LINES:
+        return np.arange(len(fold))
+    teaches = np.maximum.reduceat(fold, heads) >= 0
+    shuffled = np.random.default_rng(seed).permutation(np.flatnonzero(teaches))
+    chosen = np.zeros(len(heads), bool)
+    chosen[shuffled[np.cumsum(lines[shuffled]) - lines[shuffled] < _MOST_LINES]] = True
+    kept = np.repeat(chosen, np.diff(heads, append=len(fold)))
+    kept[np.unique(fold, return_index=True)[1]] = True  # No fold may vanish.
+    notify(
+        f"The network learns from {kept.sum():,} of {len(kept):,} schedules, in populations "
+        "drawn at random. All of them set the bands."
+    )
+    return np.flatnonzero(kept)
+
+
+def train_pierrard(data: TrainingSet, execution: Execution, published: bool = False) -> OrderModel:
+    """With `published`, the paper's table stands in place of the trained moderate one."""
+    if data.observed.shape[1] <= pierrard.ORDERS:
+        raise InputError(
+            "Pierrard's method needs orders 1, 2 and 3 apart from the higher ones, but the table's "
+            f"open order is {data.observed.shape[1]}. Use the method parity."
+        )
+    single = data.screened.single
+    by_order = single[:, None] * data.shares()[..., : pierrard.ORDERS].transpose(0, 2, 1)
+    by_order = np.where(single[:, None] == 0, 0, by_order)
+    curves = np.concatenate([single[:, None], by_order], axis=1)
+    curves[(data.fold < 0) | (data.screened.status != "ok")] = np.nan
+    every = fit_humps(curves.reshape(-1, curves.shape[2]), execution)
+    step = curves.shape[1]
+    fits = CurveFits(every.parameters[::step], every.level[::step], every.status[::step])
+    targets = every.parameters.reshape(len(single), step, -1)[:, 1:]
+    # As in the paper, a schedule counts only if all its fits converged.
+    sound = (every.status.reshape(-1, step) == "ok").all(axis=1)
+
+    def tables_from(rows: np.ndarray) -> pierrard.PierrardTables:
+        own = pierrard.regress(fits.parameters[rows], targets[rows], fits.level[rows])
+        if not published:
+            return own
+        tables = own.tables | {"moderate": pierrard.PUBLISHED_MODERATE}
+        return pierrard.PierrardTables(tables, ("moderate",))
+
+    tables = tables_from(sound)
+    rates = np.full((1, *data.observed[:, : pierrard.ORDERS].shape), np.nan)
+    doubt = np.zeros((1, len(single)))
+    for fold in data.folds():
+        own = data.fold == fold
+        estimate = estimate_by_pierrard(data.screened, tables_from(sound & ~own), fits)
+        rates[0, own], doubt[0, own] = estimate.rates[own], estimate.doubt[own]
+    return _assemble(tables, replace(data, fold=np.where(sound, data.fold, -1)), rates, doubt)
+
+
+def _assemble(
+    coefficients: ParityWeights | pierrard.PierrardTables,
+    data: TrainingSet,
+    rates: np.ndarray,
+    doubt: np.ndarray,
+) -> OrderModel:
+    """A model with its band, from left-out `rates` (views, N, K, A). The first view is the best."""
+    used = data.fold >= 0
+    observed, total = data.observed[used, : rates.shape[2]], data.screened.births.schedules.rates
+    band = fit_band(
+        np.concatenate(rates[:, used]),
+        np.concatenate([observed] * len(rates)),
+        np.concatenate([total[used]] * len(rates)),
+        np.concatenate(doubt[:, used]),
+    )
+    whole = used & (data.screened.status == "ok")
+    scored = whole if whole.any() else used
+    first_orders = data.observed[scored, : pierrard.ORDERS]
+    missed = np.nansum(np.abs(rates[0, scored, : pierrard.ORDERS] - first_orders), axis=(1, 2))
+    error = np.mean(missed / np.maximum(np.nansum(first_orders, axis=(1, 2)), 1e-12))
+    limits = profile_range(data.screened.single[scored])
+    return OrderModel(coefficients, band, limits, int(used.sum()), float(error))
