@@ -116,7 +116,7 @@ def _observe(survey: Survey, unit: np.ndarray) -> tuple[Observations, dict[int, 
     """
     weight = np.bincount(unit, survey.weight)
     if survey.shared is not None:
-        weight /= np.bincount(unit)
+        weight = weight / np.bincount(unit)
     blocks, columns, screens = [], [], {}
     for transition in survey.transitions:
         women = np.flatnonzero(transition.pattern >= 0)

@@ -131,7 +131,7 @@ def _predict(
     women: Any,
     compute: Callable[[_Paths], Figures],
     name: str,
-    outcomes: dict[str, list],
+    outcomes: dict[str, Any],
 ) -> pd.DataFrame:
     fitted = [model.at_risk(group) for group in range(len(solutions))]
     chosen, members = subjects(women, model.table, fitted, model.groups, model.variables)

@@ -57,7 +57,7 @@ def screen(
     size = np.abs(covariates).max(axis=0)
     status = np.where(references, "reference", np.where(size == 0, "absent", "ok")).astype("U16")
     size = np.where(size == 0, 1.0, size)
-    triangle = np.linalg.qr(covariates / size, mode="r")
+    triangle = _triangle(covariates / size)
     kept = _independent_columns(triangle, status == "ok")
     status[(status == "ok") & ~kept] = "collinear"
 
@@ -140,7 +140,7 @@ def _row_space(rows: np.ndarray, *, full: bool) -> tuple[np.ndarray, np.ndarray]
         identity = np.eye(width)
         rank = width if count else 0
         return identity[:, :rank] * np.sqrt(count), identity[:, rank:]
-    _, values, vectors = np.linalg.svd(np.linalg.qr(rows, mode="r"))
+    _, values, vectors = np.linalg.svd(_triangle(rows))
     rank = int((values > _NEGLIGIBLE * values[0]).sum())
     return vectors[:rank].T * np.sqrt(count) / values[:rank], vectors[rank:].T
 
@@ -149,6 +149,11 @@ def _projects(covariates: np.ndarray, directions: np.ndarray) -> np.ndarray:
     """Which rows have a part along the directions that is more than rounding."""
     rounding = _NEGLIGIBLE * _norms(np.abs(covariates) @ np.abs(directions))
     return _norms(covariates @ directions) > rounding
+
+
+def _triangle(rows: np.ndarray) -> np.ndarray:
+    """The R of a QR decomposition: a few rows with the same inner products of columns."""
+    return np.asarray(np.linalg.qr(rows, mode="r"))
 
 
 def _norms(rows: np.ndarray) -> np.ndarray:

@@ -22,6 +22,7 @@ MEANINGS = {
     "beta2": "age at first birth",
     "beta3": "dependence",
 }
+PLOT_KINDS = ("frequencies", "coefficients", "traces")
 _LONGEST_SPAN = 60
 
 

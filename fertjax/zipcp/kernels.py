@@ -1,0 +1,138 @@
+"""The compiled sampler: a run of BlackJAX NUTS steps, in coordinates that whiten the posterior.
+
+Everything but the tables' shapes is an argument, so one compilation serves the warm-up and the
+draws of every chain and group.
+"""
+
+import threading
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import blackjax
+import jax
+import jax.numpy as jnp
+import numpy as np
+from blackjax.adaptation.step_size import DualAveragingAdaptationState, dual_averaging_adaptation
+from blackjax.mcmc.hmc import HMCState
+from jax import lax
+from jaxtyping import ArrayLike, Float, Int, UInt32
+
+from fertjax.zipcp.likelihood import COUNT_TOTALS, Shape, age_sums, count_sums
+
+CHUNK = 256
+RUN_LENGTH = 100
+MOST_DOUBLINGS = 10
+STATISTICS = ("log_density", "energy", "acceptance", "steps", "divergent")
+
+_COMPILING = threading.Lock()
+
+
+class Table(NamedTuple):
+    """A table cut into chunks, of which the first `used` hold women.
+
+    The others only pad it to the size that all groups share. They are never read, so they cost no
+    time and change no sum.
+    """
+
+    chunks: Any
+    used: Any
+
+
+class Target(NamedTuple):
+    """The posterior of z, where the coefficients are centre + root z."""
+
+    counts: Table
+    ages: Table
+    precision: Any
+    centre: Any
+    root: Any
+
+
+def chunks_needed(table: np.ndarray) -> int:
+    return -(-table.shape[1] // CHUNK)
+
+
+def chunked(table: np.ndarray, size: int) -> Table:
+    padded = np.pad(table, [(0, 0), (0, size * CHUNK - table.shape[1])])
+    chunks = padded.reshape(len(table), size, CHUNK).transpose(1, 0, 2)
+    return Table(np.ascontiguousarray(chunks), np.int32(chunks_needed(table)))
+
+
+def log_posterior(
+    position: Float[ArrayLike, " terms"], target: Target, shape: Shape
+) -> tuple[Float[ArrayLike, ""], Float[ArrayLike, " terms"]]:
+    """The log density of z up to a constant, and its gradient."""
+    point = target.centre + target.root @ position
+    split = target.counts.chunks.shape[1] - COUNT_TOTALS
+    counts = _total(count_sums, point[:split], target.counts, shape)
+    ages = _total(age_sums, point[split:], target.ages, shape)
+    value = counts[0] + ages[0] - target.precision @ point**2 / 2
+    gradient = jnp.concatenate([counts[1:], ages[1:]]) - target.precision * point
+    return value, gradient @ target.root
+
+
+def run_nuts(
+    key: UInt32[ArrayLike, "2"],
+    state: HMCState,
+    tuning: DualAveragingAdaptationState,
+    acceptance: Float[ArrayLike, ""],
+    length: Int[ArrayLike, ""],
+    target: Target,
+    shape: Shape,
+) -> tuple[HMCState, DualAveragingAdaptationState, Float[ArrayLike, "run columns"]]:
+    """Take `length` ≤ RUN_LENGTH steps, and record each one's position and STATISTICS.
+
+    With `acceptance` above zero the step size is tuned towards it. Otherwise it is the tuned one.
+    """
+
+    @jax.custom_jvp
+    def log_density(position: jax.Array) -> Any:
+        return log_posterior(position, target, shape)[0]
+
+    @log_density.defjvp
+    def with_gradient(primals: tuple, tangents: tuple) -> tuple:
+        value, gradient = log_posterior(primals[0], target, shape)
+        return value, gradient @ tangents[0]
+
+    nuts, unit_mass = blackjax.nuts.build_kernel(), jnp.ones_like(state.position)
+    _, tune, _ = dual_averaging_adaptation(acceptance)
+    keys = jax.random.wrap_key_data(jnp.asarray(key), impl="threefry2x32")
+
+    def step(number: jax.Array, carry: tuple) -> tuple:
+        state, tuning, record = carry
+        size = jnp.exp(jnp.where(acceptance > 0, tuning.log_step_size, tuning.log_step_size_avg))
+        own_key = jax.random.fold_in(keys, number)
+        state, info = nuts(own_key, state, log_density, size, unit_mass, MOST_DOUBLINGS)
+        tuned = tune(tuning, info.acceptance_rate)
+        tuning = jax.tree.map(partial(jnp.where, acceptance > 0), tuned, tuning)
+        figures = (info.energy, info.acceptance_rate, info.num_integration_steps, info.is_divergent)
+        row = jnp.concatenate([state.position, jnp.array([state.logdensity, *figures])])
+        return state, tuning, record.at[number].set(row)
+
+    record = jnp.zeros((RUN_LENGTH, len(unit_mass) + len(STATISTICS)))
+    return lax.fori_loop(0, length, step, (state, tuning, record))
+
+
+def compiled_nuts() -> Callable:
+    """`run_nuts`, compiled once however many threads ask at the same time."""
+    with _COMPILING:
+        return _jitted()
+
+
+@cache
+def _jitted() -> Callable:
+    # XLA's older CPU emitters halve the time of both compiling and running these small loops.
+    options: Any = {"xla_cpu_use_fusion_emitters": False}
+    try:
+        jax.jit(lambda: (), compiler_options=options).lower().compile()
+    except jax.errors.JaxRuntimeError:
+        options = None  # This XLA does not have them.
+    return jax.jit(run_nuts, static_argnames="shape", compiler_options=options)
+
+
+def _total(sums: Callable, coefficients: jax.Array, table: Table, shape: Shape) -> jax.Array:
+    def add(chunk: jax.Array, total: jax.Array) -> jax.Array:
+        return total + sums(coefficients, table.chunks[chunk], shape)
+
+    return lax.fori_loop(0, table.used, add, jnp.zeros(len(coefficients) + 1))
