@@ -63,6 +63,11 @@ class Cohorts:
         return self.ages + (0.0 if self.reached else 0.5)
 
     @property
+    def age_powers(self) -> np.ndarray:
+        """(2, A): the weights that give a schedule's total, and its total times its mean age."""
+        return self.exact_ages ** np.array([[0], [1]])
+
+    @property
     def years(self) -> np.ndarray:
         """(N, A): the year by whose end each rate is known. A completed age spans two years."""
         return self.born[:, None] + self.ages + (0 if self.reached else 1)

@@ -112,7 +112,9 @@ def _quality(series: History) -> Float[Array, "series feature"]:
     main_ages = (series.exact_ages >= 20) & (series.exact_ages < 41)
     unknown = (~series.known[2:] & main_ages).sum(axis=-1) / 10
     shared = jnp.append(unknown, 2 * (series.exact_ages[0] % 1))
-    return jnp.column_stack([jnp.log(relative_noise + 0.003) + 3.7, jnp.tile(shared, (len(noise), 1))])
+    return jnp.column_stack(
+        [jnp.log(relative_noise + 0.003) + 3.7, jnp.tile(shared, (len(noise), 1))]
+    )
 
 
 def _ages_ahead(

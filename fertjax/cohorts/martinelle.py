@@ -102,7 +102,7 @@ def complete_cohort(
     orders = jnp.arange(1, len(observed))
     first = _scale(observed[0], future * first_births(observed[0], cut, ratios[0], ages), ratios[0])
     inputs = (observed[1:], ratios[jnp.minimum(orders, RATIOS - 1)], orders < RATIOS, steps)
-    _, higher = jax.lax.scan(complete_order, first.rates, inputs)
+    _, higher = jax.lax.scan(complete_order, first.rates, inputs, unroll=RATIOS)
     return jax.tree.map(lambda head, rest: jnp.concatenate([head[None], rest]), first, higher)
 
 

@@ -73,7 +73,9 @@ def _observed_rows(table: pd.DataFrame) -> pd.DataFrame:
     if "projected" in table:
         projected = table["projected"].to_numpy(bool, na_value=False)
         if projected.any():
-            notify(f"{projected.sum():,} rows are marked as projected and do not count as observed.")
+            notify(
+                f"{projected.sum():,} rows are marked as projected and do not count as observed."
+            )
             table = table[~projected]
     if table["rate"].isna().all():
         raise InputError("The table has no observed rates, so there is no cohort to follow.")
@@ -130,7 +132,9 @@ def _with_remaining_orders(block: Cohorts) -> Cohorts:
     valid = np.isfinite(rest)
     if rest[valid].sum() <= _ROUNDING_SHARE * block.all_births[valid].sum():
         return block
-    notify(f"All births less orders 1 to {block.orders} became order {block.orders + 1} and higher.")
+    notify(
+        f"All births less orders 1 to {block.orders} became order {block.orders + 1} and higher."
+    )
     rest = np.where(valid, np.maximum(rest, 0.0), np.nan)
     return replace(block, rates=np.concatenate([block.rates, rest[:, None]], 1), last_open=True)
 

@@ -18,7 +18,10 @@ RELATIVE_AGES = np.linspace(0, 1, 201)
 """Where the kernel holds φ. Tables in steps of 0.05, 0.01 or 0.005 are met exactly."""
 
 _FORMAT = {"format": "fertjax progression tables", "version": 1}
-_COLUMNS = {"progression": ["parity", "z", "phi"], "intervals": ["parity", "age", "interval", "share"]}
+_COLUMNS = {
+    "progression": ["parity", "z", "phi"],
+    "intervals": ["parity", "age", "interval", "share"],
+}
 _AREA_TOLERANCE = 0.1
 
 # Martinelle (1989), Statistics Sweden R&D Report 1989:3: women born in 1925, 1930, 1935 and 1940.

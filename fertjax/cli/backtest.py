@@ -1,0 +1,63 @@
+"""`fertjax backtest`."""
+
+from typing import Annotated
+
+import typer
+
+from fertjax.cli._cohorts import TablesFlag, parse_whole_numbers
+from fertjax.cli._outputs import Outputs
+from fertjax.cli._running import RunFlags
+from fertjax.cli._sources import RateSource
+
+
+def _list_flag(text: str) -> typer.models.OptionInfo:
+    return typer.Option(help=text, metavar="LIST")
+
+
+def command(
+    source: RateSource,
+    outputs: Outputs,
+    run: RunFlags,
+    methods: Annotated[
+        list[str] | None, _list_flag("Of learned, trend, freeze and martinelle. By default, all.")
+    ] = None,
+    cut_ages: Annotated[str, _list_flag("The last ages that the methods see.")] = "25,30,35",
+    cut_years: Annotated[str | None, _list_flag("Only cuts in these years: 1990..2005.")] = None,
+    to_age: Annotated[int, typer.Option(help="The last age scored.", metavar="AGE")] = 40,
+    by: Annotated[
+        list[str] | None,
+        _list_flag(
+            "Score by the table's keys, cut_age, cut_year, cohort or order. By default, each "
+            "population at each cut age."
+        ),
+    ] = None,
+    detail: Annotated[bool, typer.Option("--detail", help="Write every projection.")] = False,
+    tables: TablesFlag = None,
+) -> None:
+    """Cut real cohorts at past years, project them, and score each method.
+
+    Errors are in percent of the births per woman from age 15 to --to-age.
+
+    Example:
+        fertjax example cohorts --out cohorts.csv
+        fertjax backtest cohorts.csv --methods learned,trend --out scores.csv --plot errors.png
+    """
+    from fertjax.cohorts.backtest import cut_and_project
+    from fertjax.cohorts.scores import BacktestSummary, groups_named, score, without_working
+    from fertjax.plots.cohorts import plot_backtest
+    from fertjax.runtime.tasks import Execution
+
+    outputs.check()
+    ages = parse_whole_numbers("--cut-ages", cut_ages)
+    years = None if cut_years is None else parse_whole_numbers("--cut-years", cut_years)
+    rates = source.read()
+    with run.keywords() as keywords:
+        execution = Execution(**keywords)
+        cuts = cut_and_project(rates, _names(methods), ages, years, to_age, tables, execution)
+    table = without_working(cuts) if detail else score(cuts, groups_named(_names(by), cuts))
+    summary = BacktestSummary(cuts, _names(by))
+    outputs.write(summary, table, lambda: plot_backtest(score(cuts, ["cut_age"])))
+
+
+def _names(given: list[str] | None) -> list[str] | None:
+    return [name.strip() for text in given for name in text.split(",")] if given else None

@@ -1,0 +1,59 @@
+"""Arrays by cohort, series and age as long tables."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fertjax.cohorts.block import Cohorts
+from fertjax.tables.where import Where, parse_where, select
+
+
+class Words(NamedTuple):
+    """An array of a few words, as their numbers. Converting each cell's text would be slow."""
+
+    codes: np.ndarray
+    words: list[str]
+
+
+def long_table(keys: pd.DataFrame, keep: np.ndarray, **columns: Any) -> pd.DataFrame:
+    """A row for each true cell of `keep`, whose first axis `keys` labels.
+
+    Each column is broadcast to the shape of `keep`.
+    """
+    per_key = keep.reshape(len(keep), -1).sum(axis=1) if keep.size else 0
+    table = keys.take(np.repeat(np.arange(len(keys)), per_key)).reset_index(drop=True)
+    values = {name: _column(array, keep) for name, array in columns.items()}
+    return pd.concat([table, pd.DataFrame(values, copy=False)], axis=1)
+
+
+def _column(array: Any, keep: np.ndarray) -> Any:
+    if isinstance(array, Words):
+        return pd.array(array.words, dtype="str").take(_column(array.codes, keep))
+    if np.asarray(array).dtype.kind in "OU":
+        codes, words = pd.factorize(array.ravel())
+        return _column(Words(codes.reshape(array.shape), list(words)), keep)
+    spread = np.broadcast_to(array, keep.shape)
+    return spread.flatten() if keep.all() else spread[keep]
+
+
+def order_columns(block: Cohorts, shown: slice, *, by_age: bool = False) -> dict[str, np.ndarray]:
+    """`order` and `order_open` along the series axis, where all births come first."""
+    order = np.arange(block.orders + block.by_order)[shown]
+    order = order[:, None] if by_age else order
+    return {"order": order, "order_open": (order == block.orders) & block.last_open}
+
+
+def stack(parts: list[pd.DataFrame], *, has_orders: bool = True) -> pd.DataFrame:
+    """Join the blocks' tables, without the columns that would say nothing."""
+    table = pd.concat(parts, ignore_index=True)
+    unused = [] if has_orders else ["order", "progression_ratio"]
+    if "order_open" in table and not table["order_open"].any():
+        unused.append("order_open")
+    return table.drop(columns=unused, errors="ignore")
+
+
+def pick(table: pd.DataFrame, where: Where | None) -> pd.DataFrame:
+    """The rows of a result with the keys asked for. Its keys end with `cohort` or `year`."""
+    last = table.columns.get_loc("cohort" if "cohort" in table else "year")
+    return select(table, parse_where(where), list(table.columns[: last + 1]), "cohort")

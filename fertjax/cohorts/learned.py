@@ -1,0 +1,120 @@
+"""The default method: the mean of small networks, each trained without some countries."""
+
+import json
+from functools import cache, partial
+from importlib.resources import files
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from fertjax.cohorts.features import describe, with_sum
+from fertjax.cohorts.history import NOW, History
+from fertjax.cohorts.network import Forecast, forecast
+
+WEIGHTS_FILE = "learned.json"
+CUT_AGES = (15.0, 20.0, 25.0, 30.0, 35.0, 40.0, 45.0)
+"""The ages at the cut for which intervals are calibrated."""
+
+SERIES_KINDS = ("all births alone", "all births beside orders", "one order")
+
+# Real data by birth order reach a TFR of about 4. Above it, all births are projected alone.
+_FAMILIAR_TFR = (3.5, 4.5)
+_HIGHEST_PROGRESSION = 0.99
+
+
+class Ensemble(NamedTuple):
+    """Networks stacked along a first axis."""
+
+    weights: dict[str, Any]
+    widening: Float[np.ndarray | Array, "member kind side cut_age"]
+    """What each margin must be multiplied by to hold on countries left out."""
+
+
+@cache
+def stored_members() -> list[dict[str, Any]]:
+    """The bundled networks, each with the countries that it never saw."""
+    return json.loads(files(__package__).joinpath(WEIGHTS_FILE).read_text("utf-8"))["members"]
+
+
+@cache
+def bundled_ensemble() -> Ensemble:
+    return as_ensemble(stored_members())
+
+
+def as_ensemble(members: list[dict[str, Any]]) -> Ensemble:
+    names = members[0]["weights"]
+    return Ensemble(
+        weights={
+            name: np.array([one["weights"][name] for one in members], float) for name in names
+        },
+        widening=np.array([one["widening"] for one in members]),
+    )
+
+
+def project_all_births(history: History, ensemble: Ensemble) -> Forecast:
+    """The forecast of one series that is not a birth order."""
+    return _mean_forecast(history, ensemble, by_order=False)
+
+
+def project_orders(
+    history: History, ensemble: Ensemble, is_open: Bool[Array, " order"]
+) -> Forecast:
+    """The forecast of all births, then of each order. The orders add up to all births."""
+    each = _mean_forecast(history, ensemble, by_order=True)
+    if len(is_open) == 1:
+        return each._replace(rates=with_sum(_keep_possible(each.rates[1:], history, is_open)))
+    summed = history._replace(
+        **{name: with_sum(getattr(history, name))[:1] for name in ("own", "recent", "before")}
+    )
+    alone = project_all_births(summed, ensemble)
+    tfr = summed.recent[0, NOW].sum()
+    trust = 0.85 * jnp.interp(tfr, jnp.array(_FAMILIAR_TFR), jnp.array([1.0, 0.0]))
+
+    added = each.rates[1:].sum(axis=0)
+    together = jax.tree.map(lambda series: series[0], each)
+    together = together._replace(rates=0.3 * together.rates + 0.7 * added)
+    total = jax.tree.map(lambda a, b: trust * a + (1 - trust) * b[0], together, alone)
+    orders = each.rates[1:] * total.rates / jnp.where(added > 0, added, 1.0)
+    return Forecast(
+        rates=with_sum(_keep_possible(orders, history, is_open)),
+        below=each.below.at[0].set(total.below),
+        above=each.above.at[0].set(total.above),
+    )
+
+
+all_births_batch = jax.jit(jax.vmap(project_all_births, in_axes=(0, None)))
+orders_batch = jax.jit(jax.vmap(project_orders, in_axes=(0, None, None)))
+
+
+def _mean_forecast(history: History, ensemble: Ensemble, *, by_order: bool) -> Forecast:
+    features = describe(history, by_order=by_order)
+    kinds = np.minimum(np.arange(len(features.baseline)), 1) + by_order
+    cut_age = jnp.floor(jnp.asarray(history.exact_ages)[history.cut])
+    at_cut = jax.vmap(partial(jnp.interp, cut_age, jnp.array(CUT_AGES)))(jnp.eye(len(CUT_AGES)))
+
+    def add_member(so_far: Forecast, member: Ensemble) -> tuple[Forecast, None]:
+        made = forecast(member.weights, features)
+        below, above = (member.widening @ at_cut)[kinds].T[..., None]
+        widened = Forecast(made.rates, made.below * below, made.above * above)
+        return jax.tree.map(jnp.add, so_far, widened), None
+
+    nothing = Forecast(*[jnp.zeros_like(features.baseline)] * 3)
+    total, _ = jax.lax.scan(add_member, nothing, ensemble)
+    return jax.tree.map(lambda array: array / len(ensemble.widening), total)
+
+
+def _keep_possible(
+    future: Float[Array, "order age"], history: History, is_open: Bool[Array, " order"]
+) -> Float[Array, "order age"]:
+    """Let no order outgrow the one before it. What does not fit goes to the next order."""
+    kept, passed_on, women = [], jnp.zeros_like(future[0]), jnp.ones(())
+    for order, so_far in enumerate(history.own.sum(axis=-1)):
+        rates = future[order] + passed_on
+        room = jnp.maximum(_HIGHEST_PROGRESSION * women - so_far, 0.0)
+        fits = is_open[order] | (rates.sum() <= room)
+        kept.append(rates * jnp.where(fits, 1.0, room / jnp.where(fits, 1.0, rates.sum())))
+        passed_on, women = rates - kept[-1], so_far + kept[-1].sum()
+    return jnp.stack(kept)

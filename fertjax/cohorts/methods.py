@@ -1,0 +1,125 @@
+"""Each method of completion as a function from packed cohorts to arrays, with no warnings."""
+
+import os
+from collections.abc import Callable
+from typing import Any, Literal
+
+import jax
+import numpy as np
+
+from fertjax.cohorts import extrapolate, learned
+from fertjax.cohorts.block import NEARLY_COMPLETE_AGE, Cohorts
+from fertjax.cohorts.estimate import estimate_tables
+from fertjax.cohorts.history import NOW, TREND_START, History, gather_history
+from fertjax.cohorts.martinelle import Transitions
+from fertjax.cohorts.tables import ProgressionTables, as_transitions, swedish_transitions
+from fertjax.runtime.arguments import one_of
+from fertjax.runtime.errors import InputError
+from fertjax.runtime.tasks import Arrays
+
+METHODS = ("learned", "trend", "freeze", "martinelle")
+DEFAULT = "learned"
+
+Tables = ProgressionTables | Literal["sweden", "estimate"]
+
+# Kernels take fixed numbers of cohorts at a time, so that compilations are few.
+_HISTORIES_AT_ONCE = 32
+_FEW_SCENARIOS, MANY_SCENARIOS = 64, 2048
+_PLAIN = {
+    "freeze": jax.jit(jax.vmap(extrapolate.freeze)),
+    "trend": jax.jit(jax.vmap(extrapolate.trend)),
+}
+
+
+def method_named(name: object) -> str:
+    return DEFAULT if name is None or name == "default" else one_of("method", name, METHODS)
+
+
+def as_tables(tables: object) -> Tables:
+    """Resolve `tables=`: a name, a file or the tables themselves."""
+    if tables is None or isinstance(tables, ProgressionTables):
+        return tables or "sweden"
+    if not isinstance(tables, str | os.PathLike):
+        raise InputError(
+            'tables must be "sweden", "estimate", a ProgressionTables or a file of one, '
+            f"not a {type(tables).__name__}."
+        )
+    if tables == "sweden":
+        return "sweden"
+    return "estimate" if tables == "estimate" else ProgressionTables.load(tables)
+
+
+def history_of(population: Cohorts, rows: np.ndarray) -> History:
+    """The history of some cohorts of a block that holds one population."""
+    return gather_history(
+        population.rates, population.born, population.exact_ages, rows, population.cut[rows]
+    )
+
+
+def has_enough_history(history: History, method: str) -> np.ndarray:
+    """Whether the ages still ahead, up to 40, were observed as far back as the method looks."""
+    ages = np.floor(history.exact_ages)
+    last_age = np.take_along_axis(ages, np.asarray(history.cut)[:, None], axis=1)
+    ahead = (ages > np.maximum(last_age, 14)) & (ages <= NEARLY_COMPLETE_AGE)
+    return np.asarray(history.known[:, TREND_START if method == "trend" else NOW] | ~ahead).all(1)
+
+
+def carry_forward(
+    history: History, block: Cohorts, method: str, ensemble: learned.Ensemble | None = None
+) -> Arrays:
+    """Rates after the cut as (cohort, order, age), by a method that needs no assumptions.
+
+    The default also gives margins `below` and `above`, for all births and then each order.
+    `ensemble` replaces the bundled networks.
+    """
+    if method in _PLAIN:
+        return {"rates": _in_chunks(_PLAIN[method], history, _HISTORIES_AT_ONCE)}
+    shared: list[Any] = [jax.device_put(ensemble or learned.bundled_ensemble())]
+    if block.by_order:
+        shared.append(np.arange(1, block.orders + 1) > block.closed_orders)
+    kernel = learned.orders_batch if block.by_order else learned.all_births_batch
+    made = _in_chunks(lambda chunk: kernel(chunk, *shared), history, _HISTORIES_AT_ONCE)
+    return {"rates": made.rates[:, -block.orders :], "below": made.below, "above": made.above}
+
+
+def run_recursion(
+    kernel: Callable[..., Any], block: Cohorts, rows: np.ndarray, ratios: np.ndarray, tables: Tables
+) -> Any:
+    """Apply a kernel of Martinelle's model to some rows of a block, each with its ratios."""
+    end = np.where(block.finished, block.cut, block.end)
+    groups = [(block, np.arange(len(rows)))]
+    if tables == "estimate":
+        places = np.split(np.arange(len(rows)), np.flatnonzero(np.diff(block.population[rows])) + 1)
+        groups = [(block.take(block.rows_around(rows[place])), place) for place in places]
+    parts = []
+    for source, place in groups:
+        steps = jax.device_put(_transitions(source, tables))
+
+        def run(chunk: tuple, steps: Transitions = steps) -> Any:
+            row, assumed = chunk
+            return kernel(block.filled[row], block.cut[row], end[row], assumed, block.ages, steps)
+
+        size = MANY_SCENARIOS if len(place) >= MANY_SCENARIOS // 2 else _FEW_SCENARIOS
+        parts.append(_in_chunks(run, (rows[place], ratios[place]), size))
+    return _joined(parts, len(rows))
+
+
+def _transitions(block: Cohorts, tables: Tables) -> Transitions:
+    own = estimate_tables([block]) if tables == "estimate" else tables
+    if isinstance(own, ProgressionTables):
+        return as_transitions(own, block.ages, block.orders)
+    return swedish_transitions(block.ages[0], block.ages[-1], block.orders)
+
+
+def _in_chunks(kernel: Callable[[Any], Any], batch: Any, size: int) -> Any:
+    """Apply a kernel to pieces of `size` rows. The last is filled up with the first rows."""
+    count = len(jax.tree.leaves(batch)[0])
+    pieces = np.arange(-(-count // size) * size).reshape(-1, size) % count
+    made = [kernel(jax.tree.map(lambda array, rows=rows: array[rows], batch)) for rows in pieces]
+    return _joined(made, count)
+
+
+def _joined(parts: list[Any], count: int) -> Any:
+    if len(parts) == 1:
+        return jax.tree.map(lambda array: np.asarray(array)[:count], parts[0])
+    return jax.tree.map(lambda *arrays: np.concatenate(arrays)[:count], *parts)

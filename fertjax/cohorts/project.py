@@ -1,0 +1,236 @@
+"""Complete unfinished cohorts: check, pack, compute, label."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fertjax.cohorts.block import LAST_AGE, Cohorts
+from fertjax.cohorts.completion import Completion
+from fertjax.cohorts.history import OLD_AGE_DECLINE, join_histories
+from fertjax.cohorts.martinelle import complete_batch
+from fertjax.cohorts.methods import (
+    MANY_SCENARIOS,
+    Tables,
+    as_tables,
+    carry_forward,
+    has_enough_history,
+    history_of,
+    method_named,
+    run_recursion,
+)
+from fertjax.cohorts.packing import pack_cohorts, require_orders
+from fertjax.cohorts.ratios import Assumptions, assume
+from fertjax.cohorts.result import CohortProjection
+from fertjax.cohorts.tables import ProgressionTables
+from fertjax.runtime.devices import Devices
+from fertjax.runtime.errors import InputError, notify, warn_statuses
+from fertjax.runtime.tasks import Arrays, Execution, run_tasks
+from fertjax.tables.rates import as_rate_table
+
+_COHORTS_IN_TASK = 512
+# The remaining rates of these can be projected, though not all of them have a total.
+_PROJECTABLE = ("ok", "missing_early_ages", "missing_ages")
+
+
+class _Task(NamedTuple):
+    block: Cohorts
+    rows: np.ndarray
+    ratios: np.ndarray
+    method: str
+    tables: Tables
+
+
+def project_cohorts(
+    rates: Any,
+    method: str | None = None,
+    *,
+    ratios: Any = None,
+    tables: ProgressionTables | str | os.PathLike[str] | None = None,
+    keys: Sequence[str] | None = None,
+    columns: Mapping[str, str] | None = None,
+    per: float | None = None,
+    client: Any = None,
+    devices: Devices = None,
+    threads: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> CohortProjection:
+    """Complete the cohorts that are still of childbearing age. Observed rates never change.
+
+    Args:
+        rates: A rate table of single ages, or a file of one: by cohort or by period, by birth
+            order or for all births, in either definition of age.
+        method: "learned" (the default) corrects the recent rates as backtests in many countries
+            suggest, and gives 90% intervals. "freeze" holds each age's last rate. "trend"
+            continues its five-year trend for five years. "martinelle" spreads assumed totals
+            over the remaining ages, and is the default where `ratios` or `tables` are given.
+        ratios: Martinelle's π0 to π3: the share of women who have a first child, the share of
+            those who have a second, and so on. Four numbers; a dict of them by cohort or by
+            scenario name; or a table (or CSV file) with the columns `pi0` to `pi3` and any of
+            `scenario`, `cohort` and the keys of `rates`. By default, those of each population's
+            last complete cohort.
+        tables: Martinelle's progression functions and birth intervals: "sweden" (the default),
+            "estimate" for each population's own, or a `ProgressionTables` or a file of one.
+        keys, columns, per: As in `read_rates`.
+        client, devices, threads, checkpoint, progress: Where and how the work runs.
+    """
+    assumes = ratios is not None or tables is not None
+    method = "martinelle" if method is None and assumes else method_named(method)
+    if assumes and method != "martinelle":
+        raise InputError(f'ratios and tables belong to method="martinelle", not to {method!r}.')
+    chosen = as_tables(tables)
+    table = as_rate_table(rates, keys=keys, columns=columns, per=per)
+    blocks = pack_cohorts(table)
+    if method == "martinelle":
+        require_orders(blocks, "Martinelle's model")
+        assumed = assume(blocks, ratios)
+        notify_of_swedish_fallback(blocks, chosen)
+    else:
+        assumed = [Assumptions(np.arange(len(one)), np.zeros((len(one), 0))) for one in blocks]
+
+    parts = [_begin(*pair, method) for pair in zip(blocks, assumed, strict=True)]
+    plan = [
+        (part, places, task)
+        for part, one in zip(parts, assumed, strict=True)
+        for places, task in _tasks(part, one.ratios, method, chosen)
+    ]
+    results = run_tasks(
+        _run,
+        [task for _, _, task in plan],
+        Execution(client, devices, threads, checkpoint, progress),
+        label="Projecting cohorts",
+        identity={
+            "rates": blocks,
+            "method": method,
+            "ratios": [one.ratios for one in assumed],
+            "tables": chosen,
+        },
+    )
+    for arrays, (part, places, _) in zip(results, plan, strict=True):
+        _record(part, places, arrays)
+
+    _notify_of_last_ages(parts, method)
+    done = CohortProjection.of(method, parts, has_orders="order" in table)
+    warn_statuses(np.concatenate([part.cohort_status for part in parts]), "cohorts")
+    return done
+
+
+def notify_of_swedish_fallback(blocks: list[Cohorts], tables: Tables) -> None:
+    if tables != "estimate":
+        return
+    lacking = sum(
+        len(np.setdiff1d(block.population, block.population[block.complete]))
+        for block in blocks
+        if block.by_order
+    )
+    if lacking:
+        notify(
+            f"The Swedish tables serve for {lacking:,} of the populations, which have no "
+            "complete cohort to estimate their own from."
+        )
+
+
+def _begin(block: Cohorts, assumed: Assumptions, method: str) -> Completion:
+    """The cohorts as observed, with those marked that the method is to project."""
+    rows = assumed.rows
+    problem = block.status.copy()
+    if method == "martinelle":
+        if not block.by_order:
+            problem[block.whole & ~block.finished] = "missing_orders"
+        wanted = ((problem == "ok") & ~block.finished)[rows]
+    else:
+        wanted = (np.isin(problem, _PROJECTABLE) & ~block.finished)[rows]
+    problem = problem[rows]
+    unassumed = wanted & np.isnan(assumed.ratios).any(axis=1)
+    problem[unassumed] = "no_ratios"
+    margins = (2, len(rows), block.orders + block.by_order)
+    return Completion(
+        block=block,
+        rows=rows,
+        scenario=assumed.scenario,
+        pieces=[],
+        moments=_moments(block.filled, block)[rows],
+        projected=wanted & ~unassumed,
+        problem=problem,
+        margins=np.zeros(margins) if method == "learned" else None,
+        ratio_too_low=np.zeros((len(rows), block.orders), bool),
+        ratio_out_of_reach=np.zeros((len(rows), block.orders), bool),
+    )
+
+
+def _tasks(
+    part: Completion, ratios: np.ndarray, method: str, tables: Tables
+) -> Iterator[tuple[np.ndarray, _Task]]:
+    """Split the cohorts to be projected. Each task carries their whole populations."""
+    wanted = np.flatnonzero(part.projected)
+    size = MANY_SCENARIOS if method == "martinelle" else _COHORTS_IN_TASK
+    around, populations = slice(0, len(part.block)), part.block
+    for start in range(0, len(wanted), size):
+        places = wanted[start : start + size]
+        rows = part.rows[places]
+        if (needed := part.block.rows_around(rows)) != around:
+            around, populations = needed, part.block.take(needed)
+        yield places, _Task(populations, rows - around.start, ratios[places], method, tables)
+
+
+def _run(task: _Task) -> Arrays:
+    """The whole rates of the task's cohorts, observed and projected."""
+    block, rows = task.block, task.rows
+    if task.method == "martinelle":
+        arrays = run_recursion(complete_batch, block, rows, task.ratios, task.tables)._asdict()
+    else:
+        arrays = _without_assumptions(block, rows, task.method)
+    return arrays | {"moments": _moments(arrays["rates"], block)}
+
+
+def _moments(rates: np.ndarray, block: Cohorts) -> np.ndarray:
+    return np.einsum("mka,pa->mkp", rates, block.age_powers)
+
+
+def _without_assumptions(block: Cohorts, rows: np.ndarray, method: str) -> Arrays:
+    histories = []
+    for own in np.split(rows, np.flatnonzero(np.diff(block.population[rows])) + 1):
+        around = block.rows_around(own)
+        histories.append(history_of(block.take(around), own - around.start))
+    history = join_histories(histories)
+    enough = has_enough_history(history, method)
+    counts = enough[:, None] & (np.arange(len(block.ages)) <= block.end[rows, None])
+    made = carry_forward(history, block, method)
+    made = {name: array * counts[:, None] for name, array in made.items()}
+    arrays = {"rates": block.filled[rows] + made["rates"], "enough_history": enough}
+    if "below" in made:
+        arrays["margins"] = np.stack([made["below"], made["above"]]).sum(axis=-1)
+    return arrays
+
+
+def _record(part: Completion, places: np.ndarray, arrays: Arrays) -> None:
+    part.pieces.append((places, arrays["rates"]))
+    part.moments[places] = arrays["moments"]
+    if part.margins is not None:
+        part.margins[:, places] = arrays["margins"]
+    if "enough_history" in arrays:
+        left = places[~arrays["enough_history"]]
+        part.projected[left] = False
+        part.problem[left[part.problem[left] == "ok"]] = "too_little_history"
+    else:
+        part.ratio_too_low[places] = arrays["ratio_too_low"]
+        part.ratio_out_of_reach[places] = arrays["ratio_out_of_reach"]
+
+
+def _notify_of_last_ages(parts: list[Completion], method: str) -> None:
+    """Say where the table stops before 49, and what was made of that."""
+    closing, oldest = [], []
+    for part in parts:
+        block = part.block
+        closing += block.ages[block.end[block.ages[block.end] < LAST_AGE]].tolist()
+        extended = part.rows[part.projected & (block.oldest < block.end)[part.rows]]
+        oldest += block.ages[block.oldest[extended]].tolist()
+    if closing:
+        notify(f"Rates stop at age {min(closing)}, so totals leave out the births after it.")
+    if oldest and method != "martinelle":
+        notify(
+            f"In some populations no rate was observed above age {min(oldest)}. From there to "
+            f"{LAST_AGE}, each age's rate is taken as {OLD_AGE_DECLINE} of the one before."
+        )

@@ -1,0 +1,90 @@
+"""One population cut at past years and projected from what was known in each."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fertjax.cohorts.block import FIRST_AGE, Cohorts
+from fertjax.cohorts.history import join_histories
+from fertjax.cohorts.learned import Ensemble
+from fertjax.cohorts.martinelle import complete_batch
+from fertjax.cohorts.methods import (
+    Tables,
+    carry_forward,
+    has_enough_history,
+    history_of,
+    run_recursion,
+)
+from fertjax.cohorts.ratios import last_complete, ratios_of
+from fertjax.runtime.tasks import Arrays
+
+
+class Replay(NamedTuple):
+    """A task: the cuts of one population, and the methods to try on them."""
+
+    population: Cohorts
+    rows: np.ndarray
+    """The cohort of each cut, in order of the year of the cut."""
+    cut: np.ndarray
+    methods: tuple[str, ...]
+    to_age: int
+    tables: Tables
+    ensemble: Ensemble | None = None
+
+
+def possible_cuts(
+    population: Cohorts, ages: list[int], years: list[int] | None, to_age: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rows and positions of the cuts whose outcome is known, sorted by year."""
+    scored = (population.ages >= FIRST_AGE) & (population.ages <= to_age)
+    has_outcome = population.seen[:, scored].all(axis=1) & (population.ages[-1] >= to_age)
+    has_outcome &= population.filled[..., scored].sum(axis=(1, 2)) > 0
+    possible = has_outcome[:, None] & np.isin(population.ages, ages)
+    if years is not None:
+        possible &= np.isin(population.years, years)
+    rows, cut = np.nonzero(possible)
+    ranked = np.argsort(population.years[rows, cut], kind="stable")
+    return rows[ranked], cut[ranked]
+
+
+def replay(task: Replay) -> Arrays:
+    """Births per woman from 15 to `to_age`: so far, as it turned out, and as each method said.
+
+    The last axis has all births, then each order. `projected`, `low` and `high` are
+    (method, cut, series), and NaN where a method had too little to go on.
+    """
+    population, rows = task.population, task.rows
+    scored = (population.ages >= FIRST_AGE) & (population.ages <= task.to_age)
+    ahead = np.arange(len(scored)) > task.cut[:, None]
+    years = population.years[rows, task.cut]
+    # Methods are handed these copies alone, from which everything later has been removed.
+    pasts = [(population.known_in(year), rows[years == year]) for year in np.unique(years)]
+    history = join_histories([history_of(*past) for past in pasts])
+
+    def summed(rates: np.ndarray) -> np.ndarray:
+        sums = rates[..., scored].sum(axis=-1)
+        return np.column_stack([sums.sum(axis=1), sums]) if population.by_order else sums
+
+    observed = summed(population.filled[rows] * ~ahead[:, None])
+    projected, low, high = np.full((3, len(task.methods), *observed.shape), np.nan)
+    for index, method in enumerate(task.methods):
+        if method == "martinelle":
+            if population.by_order:
+                projected[index] = summed(np.concatenate([_recur(*past, task) for past in pasts]))
+            continue
+        made = carry_forward(history, population, method, task.ensemble)
+        enough = has_enough_history(history, method)[:, None]
+        projected[index] = np.where(enough, observed + summed(made["rates"]), np.nan)
+        if "below" in made:
+            low[index] = np.maximum(projected[index] - made["below"][..., scored].sum(-1), observed)
+            high[index] = projected[index] + made["above"][..., scored].sum(axis=-1)
+    truth = summed(population.filled[rows])
+    return {"observed": observed, "truth": truth, "projected": projected, "low": low, "high": high}
+
+
+def _recur(past: Cohorts, rows: np.ndarray, task: Replay) -> np.ndarray:
+    """Martinelle's model with the ratios of the cohort that was then the last complete one."""
+    ratios = ratios_of(past, last_complete(past)).ratios[rows]
+    if np.isnan(ratios).any():
+        return np.full(past.rates[rows].shape, np.nan)
+    return run_recursion(complete_batch, past, rows, ratios, task.tables).rates
