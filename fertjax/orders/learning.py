@@ -35,7 +35,7 @@ _OPTIMISER = optax.adamw(
 
 @dataclass(frozen=True)
 class Course:
-    """One network to train: on the `lessons` outside the groups `left_out`."""
+    """One network to train: on the `lessons` that owe nothing to the folds `left_out`."""
 
     lessons: Lessons
     left_out: tuple[int, ...]
@@ -66,7 +66,8 @@ def descend(
 def learn(course: Course) -> Arrays:
     """The arrays of a `ParityWeights`, which takes features in their own units."""
     lessons, random = course.lessons, np.random.default_rng(course.seed)
-    cells = lessons.weights * lessons.rates * ~np.isin(lessons.group, course.left_out)
+    barred = sum(2**fold for fold in course.left_out)
+    cells = lessons.weights * lessons.rates * (lessons.folds & barred == 0)
     # Cohorts are drawn by their weight in the error, so that each draw counts alike.
     importance = cells.sum(axis=1, dtype=float)
     draws = random.choice(len(cells), (_STEPS, _COHORTS_PER_STEP), p=importance / importance.sum())

@@ -9,8 +9,10 @@ from fertjax.orders.ages import AGES, single_years
 from fertjax.orders.features import describe
 from fertjax.orders.surface import Series, lay_surface
 
+_BLENDS = 100
+_LARGEST_MINORITY = 0.3
 _RESTART_YEARS = 10
-_FIVE_YEAR_GROUPS = (AGES // 5 == np.arange(3, 10)[:, None]).astype(float)
+_FIVE_YEAR_GROUPS = np.equal.outer(np.arange(3, 10), AGES // 5).astype(float)
 
 
 @dataclass(frozen=True)
@@ -22,29 +24,75 @@ class Lessons:
         rates: (C, ages) all births.
         truth: (C, ages, orders) the observed rates, and 0 where there are none.
         weights: (C, ages) what an error in each cell counts for.
-        group: (C, ages) the group of each cell's schedule. A group is left out as a whole.
+        folds: (C, ages) a bit for each fold whose data went into the cell.
     """
 
     features: np.ndarray
     rates: np.ndarray
     truth: np.ndarray
     weights: np.ndarray
-    group: np.ndarray
+    folds: np.ndarray
 
 
-def prepare_lessons(series: Series, shares: np.ndarray, group: np.ndarray) -> Lessons:
-    """Show the schedules in each form in which users have them.
+def prepare_lessons(series: Series, shares: np.ndarray, fold: np.ndarray, seed: int) -> Lessons:
+    """Show the schedules, and blends of them, in each form in which users have schedules.
 
     Args:
         shares: (N, ages, orders) observed shares of each rate; NaN where there is none.
-        group: (N,) each schedule's group.
+        fold: (N,) each schedule's fold, or -1 if it is only history.
     """
+    folds = np.where(fold < 0, 0, 2 ** fold.clip(0))
     parts = []
-    for rows, view, emphasis in _views(series):
-        regrouped = replace(view, single=_through_five_year_groups(view.single))
-        for seen, weight in ((view, 1.0), (regrouped, 0.35)):
-            parts.append(_cohorts(view, seen, shares[rows], group[rows], emphasis * weight))
+    for own, own_shares, own_folds in (
+        (series, shares, folds),
+        _blend(series, shares, folds, np.random.default_rng(seed)),
+    ):
+        for rows, view, emphasis in _views(own):
+            regrouped = replace(view, single=_through_five_year_groups(view.single))
+            for seen, weight in ((view, emphasis), (regrouped, 0.35 * emphasis)):
+                # The blends together count as much as the real schedules.
+                weight /= (own_folds > 0).sum()
+                parts.append(_cohorts(view, seen, own_shares[rows], own_folds[rows], weight))
     return Lessons(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+
+
+def _blend(
+    series: Series, shares: np.ndarray, folds: np.ndarray, random: np.random.Generator
+) -> tuple[Series, np.ndarray, np.ndarray]:
+    """Populations with a minority drawn from another time or place, a little younger or older.
+
+    The rates of a mixed population are the weighted mean of its parts' rates, order by order.
+    So these are possible populations, and they are more varied than a few countries are.
+    """
+    by_order = np.where(series.single[..., None] == 0, 0, shares * series.single[..., None])
+    rates = np.concatenate([series.single[..., None], by_order], axis=2)
+    blends, times, sources = [], [], []
+    for anchors in random.choice(np.flatnonzero(folds), (_BLENDS, 2)):
+        spells = [np.flatnonzero(series.population == series.population[row]) for row in anchors]
+        offsets = [
+            series.time[rows] - series.time[row] for rows, row in zip(spells, anchors, strict=True)
+        ]
+        time, first, second = np.intersect1d(offsets[0], offsets[1], return_indices=True)
+        near = (time >= -40) & (time < 10)
+        major, minor = spells[0][first[near]], spells[1][second[near]]
+        part = random.uniform(0, _LARGEST_MINORITY)
+        blends.append(
+            _delay((1 - part) * rates[major] + part * rates[minor], random.uniform(-1, 1))
+        )
+        times.append(time[near])
+        sources.append(np.where(folds[major] * folds[minor] > 0, folds[major] | folds[minor], 0))
+    mixed = np.concatenate(blends)
+    population = np.repeat(np.arange(_BLENDS), [len(time) for time in times])
+    blended = Series(mixed[..., 0], population, np.concatenate(times), series.by_cohort)
+    total = np.where(mixed[..., :1] > 0, mixed[..., :1], np.nan)
+    return blended, mixed[..., 1:] / total, np.concatenate(sources)
+
+
+def _delay(rates: np.ndarray, years: float) -> np.ndarray:
+    """(N, ages, ...) rates moved along the ages by at most a year."""
+    neighbour = (np.arange(len(AGES)) - int(np.sign(years))).clip(0, len(AGES) - 1)
+    moved = rates + abs(years) * (rates[:, neighbour] - rates)
+    return np.where(np.isnan(moved), rates, moved)
 
 
 def _views(series: Series) -> Iterator[tuple[np.ndarray, Series, float]]:
@@ -71,7 +119,7 @@ def _through_five_year_groups(single: np.ndarray) -> np.ndarray:
 
 
 def _cohorts(
-    series: Series, seen: Series, shares: np.ndarray, group: np.ndarray, emphasis: float
+    series: Series, seen: Series, shares: np.ndarray, folds: np.ndarray, emphasis: float
 ) -> tuple[np.ndarray, ...]:
     """The arrays of `Lessons`, with the births of `series` and the features of `seen`."""
     surface, ages = lay_surface(series), np.arange(len(AGES))
@@ -81,9 +129,9 @@ def _cohorts(
     # Errors count against the schedule's total. A young cohort's is too small to divide by.
     totals = np.maximum(np.nansum(series.single, axis=1, keepdims=True), 0.8)
     weights = np.zeros(rates.shape)
-    weights[surface.cohort_of, ages] = ~np.isnan(shares[..., 0]) * emphasis / totals
+    weights[surface.cohort_of, ages] = ~np.isnan(shares).any(axis=2) * emphasis / totals
     owner = np.zeros(rates.shape, np.int32)
-    owner[surface.cohort_of, ages] = group[:, None]
+    owner[surface.cohort_of, ages] = folds[:, None]
     useful = (weights * rates).any(axis=1)
     features = describe(lay_surface(seen))[ages, surface.paths[useful]]
     arrays = (features, rates[useful], truth[useful], weights[useful])

@@ -60,7 +60,7 @@ class OrderModel(Summarised):
 
     @property
     def training_range(self) -> pd.DataFrame:
-        """The least and greatest TFR, mean age and spread in training, all at ages 15 to 44."""
+        """The least and greatest figures of the training schedules, at ages 15 to 44."""
         return pd.DataFrame({"measure": PROFILE, "min": self._limits[0], "max": self._limits[1]})
 
     def save(self, path: str | os.PathLike[str]) -> None:

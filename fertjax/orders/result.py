@@ -78,7 +78,7 @@ class OrderSplit(Summarised):
             )
         if shared and totals[shared].drop_duplicates().merge(theirs[shared]).empty:
             raise InputError(
-                f"The observed table has none of the schedules to draw. Check its {', '.join(shared)}."
+                f"The observed table has none of the schedules to draw: see {', '.join(shared)}."
             )
         return tables
 

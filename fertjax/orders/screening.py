@@ -7,13 +7,13 @@ import numpy as np
 from fertjax.orders.ages import AGES, CORE, inner_gaps, membership, single_years
 from fertjax.orders.inputs import Births, ages_are_reached
 
-PROFILE = ("tfr", "mean_age", "spread")
+PROFILE = ("tfr", "mean_age", "spread", "tfr_from_35")
 
 _FEWEST_GROUPS = 4
 _FEWEST_CORE_YEARS = 10
 _UNUSABLE = ("missing_orders", "no_data", "invalid_rate", "no_births", "too_few_ages")
 # How far past the training data each figure of the profile may lie, as a share of itself.
-_MARGINS = np.array([0.05, 0.02, 0.05])
+_MARGINS = np.array([0.05, 0.02, 0.05, 0.15])
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ def screen(births: Births) -> Screened:
     lacks_orders = np.zeros(len(rates), bool)
     if births.summed is not None:
         lacks_orders = births.summed & (births.open_order == 0)
-    from_the_start = covered[:, AGES <= AGES[CORE][0]].any(axis=1)
+    from_the_start = covered[:, : CORE.argmax() + 1].any(axis=1)
     causes = {
         "missing_orders": lacks_orders,
         "no_data": ~present.any(axis=1),
@@ -68,15 +68,20 @@ def screen(births: Births) -> Screened:
 
 
 def profile(single: np.ndarray) -> np.ndarray:
-    """(N, 3) the total, mean age and standard deviation of each schedule at ages 15 to 44."""
+    """(N, 4) each schedule's total, mean age, standard deviation and late births, at ages 15-44.
+
+    Late births mark populations that married late and did not limit their families. Each of
+    their other three figures may be common enough, though not together.
+    """
     rates, exact = np.nan_to_num(single[:, CORE]), AGES[CORE] + 0.5
     total = rates.sum(axis=1)
     mean, square = (rates @ exact**power / np.maximum(total, 1e-12) for power in (1, 2))
-    return np.stack([total, mean, np.sqrt(np.maximum(square - mean**2, 0))], axis=1)
+    spread = np.sqrt(np.maximum(square - mean**2, 0))
+    return np.stack([total, mean, spread, rates[:, exact > 35].sum(axis=1)], axis=1)
 
 
 def profile_range(single: np.ndarray) -> np.ndarray:
-    """(2, 3) the least and the greatest profile of some schedules."""
+    """(2, 4) the least and the greatest profile of some schedules."""
     figures = profile(single)
     return np.stack([figures.min(axis=0), figures.max(axis=0)])
 

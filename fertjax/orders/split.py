@@ -4,8 +4,6 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from fertjax.orders.estimates import estimate_by_parity, estimate_by_pierrard, fit_humps
 from fertjax.orders.inputs import Births, pack_births
 from fertjax.orders.labels import label_split
@@ -13,7 +11,7 @@ from fertjax.orders.model import METHODS, OrderModel, bundled_model, load_order_
 from fertjax.orders.parity import ParityWeights
 from fertjax.orders.result import OrderSplit
 from fertjax.orders.screening import Screened, screen
-from fertjax.orders.surface import LONGEST_GAP, arrange
+from fertjax.orders.surface import LONGEST_GAP, count_gaps
 from fertjax.runtime.arguments import one_of
 from fertjax.runtime.devices import Devices
 from fertjax.runtime.errors import InputError, notify
@@ -104,8 +102,8 @@ def _explain_orders(births: Births) -> None:
     summed = births.summed & (births.open_order > 0)
     if summed.any():
         notify(
-            f"The table already has orders. In {counted(int(summed.sum()), 'schedule')}, all births "
-            "are taken as the sum of the orders, with the highest standing for all above it."
+            f"The table already has orders. In {counted(int(summed.sum()), 'schedule')}, all "
+            "births are taken as the sum of the orders, the highest standing for all above it."
         )
     given = ~births.summed & (births.open_order > 0)
     if given.any():
@@ -116,14 +114,11 @@ def _explain_orders(births: Births) -> None:
 
 
 def _explain_gaps(screened: Screened) -> None:
-    keys = screened.births.schedules.keys
-    series, rows = arrange(keys, screened.single, screened.usable, history=True)
-    steps = np.diff(series.time)[np.diff(series.population) == 0]
-    # Five-year periods that follow each other have no gap.
-    width = keys["year_width"].to_numpy()[rows].max(initial=1) if "year_width" in keys else 1
-    if (steps > width).any():
+    keys = screened.births.schedules.keys[screened.usable]
+    gaps = count_gaps(keys)
+    if gaps:
         notify(
-            f"The series have {counted(int((steps > width).sum()), 'gap')} in their "
-            f"{'cohorts' if series.by_cohort else 'years'}, which interpolated rates bridge as a "
-            f"part of the history. A series starts afresh after more than {LONGEST_GAP} years."
+            f"The series have {counted(gaps, 'gap')} in their "
+            f"{'cohorts' if 'cohort' in keys else 'years'}. In the history of later schedules, "
+            f"interpolated rates bridge up to {LONGEST_GAP} years; after more, it starts afresh."
         )

@@ -9,7 +9,7 @@ from fertjax.orders.ages import AGES, fill_ages, interpolate
 from fertjax.tables.schedules import number_groups
 
 # Schedules further apart than this say too little about the years between them.
-LONGEST_GAP = 20
+LONGEST_GAP = 10
 
 _STEPS = np.arange(len(AGES))
 
@@ -85,16 +85,36 @@ def arrange(
 ) -> tuple[Series, np.ndarray]:
     """The usable schedules as series, and the row of `keys` from which each comes."""
     rows = np.flatnonzero(usable)
-    clock = next((name for name in ("year", "cohort") if name in keys), None)
+    clock = clock_of(keys)
     if clock is None or not history:
         alone = np.arange(len(rows))
         return Series(single[rows], alone, np.zeros_like(alone), clock == "cohort"), rows
-    population = number_groups(keys.drop(columns=clock))[0][rows]
-    time = keys[clock].to_numpy(np.int64)[rows]
+    order, time, is_first = _in_time_order(keys.iloc[rows], clock)
+    breaks = is_first | (np.diff(time, prepend=0) > LONGEST_GAP)
+    return Series(single[rows[order]], np.cumsum(breaks) - 1, time, clock == "cohort"), rows[order]
+
+
+def clock_of(keys: pd.DataFrame) -> str | None:
+    """The key that orders a population's schedules in time."""
+    return next((name for name in ("cohort", "year") if name in keys), None)
+
+
+def count_gaps(keys: pd.DataFrame) -> int:
+    """How often a population's years or cohorts skip some. Five-year periods in a row do not."""
+    clock = clock_of(keys)
+    if clock is None:
+        return 0
+    order, time, is_first = _in_time_order(keys, clock)
+    width = keys[f"{clock}_width"].to_numpy()[order] if f"{clock}_width" in keys else 1
+    return int((~is_first & (np.diff(time, prepend=0) > width)).sum())
+
+
+def _in_time_order(keys: pd.DataFrame, clock: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rows by population and time, their times, and which are a population's first."""
+    population = number_groups(keys.drop(columns=clock))[0]
+    time = keys[clock].to_numpy(np.int64)
     order = np.lexsort((time, population))
-    population, time, rows = population[order], time[order], rows[order]
-    breaks = (np.diff(population, prepend=-1) > 0) | (np.diff(time, prepend=0) > LONGEST_GAP)
-    return Series(single[rows], np.cumsum(breaks) - 1, time, clock == "cohort"), rows
+    return order, time[order], np.diff(population[order], prepend=-1) > 0
 
 
 def lay_surface(series: Series) -> Surface:

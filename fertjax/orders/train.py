@@ -77,7 +77,9 @@ def train_parity(data: TrainingSet, seed: int, execution: Execution) -> OrderMod
     screened = data.screened
     series, rows = arrange(screened.births.schedules.keys, screened.single, screened.usable, True)
     kept = _sample(series, data.fold[rows], seed)
-    lessons = prepare_lessons(series.take(kept), data.shares()[rows[kept]], data.fold[rows[kept]])
+    lessons = prepare_lessons(
+        series.take(kept), data.shares()[rows[kept]], data.fold[rows[kept]], seed
+    )
     left_out = [()] * _NETWORKS + [(fold,) for fold in data.folds()]
     courses = [Course(lessons, folds, (seed, index)) for index, folds in enumerate(left_out)]
     identity = {"rates": data.observed, "series": series, "group": data.fold, "seed": seed}

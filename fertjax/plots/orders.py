@@ -64,8 +64,12 @@ def plot_totals(
     for panel, chosen, own in panels:
         seen = _rows_of(observed, chosen)
         for order, rows in own.sort_values(clock).groupby("order"):
-            colour, marker = PALETTE[order - 1], "_" if len(rows) == 1 else ""
-            panel.plot(rows[clock], rows[column], color=colour, marker=marker, markersize=14)
+            colour, time = PALETTE[order - 1], rows[clock].to_numpy(float)
+            # The line breaks where years are missing, and a dash marks each year on its own.
+            steps = np.diff(time)
+            gaps = np.flatnonzero(steps > 2 * np.median(steps)) + 1 if len(steps) else []
+            line = (np.insert(values, gaps, np.nan) for values in (time, rows[column].to_numpy()))
+            panel.plot(*line, color=colour, marker="_", markersize=2 if len(steps) else 14)
             if seen is not None and clock in seen:
                 dots = seen[(seen["order"] == order) & seen[clock].isin(rows[clock])]
                 panel.plot(dots[clock], dots[column], color=colour, **_DOTS)
