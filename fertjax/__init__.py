@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from fertjax.cohorts.tables import ProgressionTables as ProgressionTables
     from fertjax.curves.arrays import fit_arrays as fit_arrays
     from fertjax.curves.compare import compare_curves as compare_curves
-    from fertjax.curves.custom import Curve as Curve
+    from fertjax.curves.curve import Curve as Curve
     from fertjax.curves.fit import fit_curves as fit_curves
     from fertjax.examples.catalogue import example as example
     from fertjax.orders.model import OrderModel as OrderModel
@@ -34,7 +34,7 @@ _MODULES = {
     "read_women": "tables.women",
     "write_table": "tables.write",
     "example": "examples.catalogue",
-    "Curve": "curves.custom",
+    "Curve": "curves.curve",
     "fit_curves": "curves.fit",
     "fit_arrays": "curves.arrays",
     "compare_curves": "curves.compare",

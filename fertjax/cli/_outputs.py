@@ -20,6 +20,12 @@ def output_flag(text: str) -> typer.models.OptionInfo:
     return typer.Option(help=text, metavar="FILE", rich_help_panel="Output", show_default=False)
 
 
+def plot_kind_flag(kinds: str) -> typer.models.OptionInfo:
+    return typer.Option(
+        help=f"What --plot draws: {kinds}.", metavar="KIND", rich_help_panel="Output"
+    )
+
+
 @dataclass(frozen=True)
 class Outputs:
     """`--out` and `--plot`. Call `check` before the work and `write` after it."""

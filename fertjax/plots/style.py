@@ -3,7 +3,9 @@
 import io
 import math
 import os
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -17,6 +19,8 @@ PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 LINE_STYLES = ("-", "--", "-.", ":")
 RATE_LABEL = "Births per woman per year"
 AGE_LABEL = "Age (years)"
+CLOCK_LABELS = {"year": "Year", "cohort": "Cohort (year of birth)"}
+MOST_PANELS = 12
 FORMATS = (".png", ".svg", ".pdf")
 
 
@@ -57,6 +61,28 @@ def line_style(index: int) -> dict[str, str]:
     """The colour and dash of the `index`-th series. The first 32 differ."""
     turn, colour = divmod(index, len(PALETTE))
     return {"color": PALETTE[colour], "linestyle": LINE_STYLES[turn % len(LINE_STYLES)]}
+
+
+def distinct_labels(grid: Sequence[Axes]) -> tuple[list[Any], list[str]]:
+    """The handles and labels of a legend for several panels, each label once."""
+    found: dict[str, Any] = {}
+    for axes in grid:
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
+            found.setdefault(label, handle)
+    return list(found.values()), list(found)
+
+
+def add_legend(figure: Figure) -> None:
+    """One legend beside all the panels."""
+    handles, labels = distinct_labels(figure.axes)
+    if labels:
+        figure.set_figwidth(figure.get_figwidth() + 0.6 + 0.07 * max(map(len, labels)))
+        figure.legend(handles, labels, loc="outside right center", frameon=False, fontsize="small")
+
+
+def say_shown(figure: Figure, shown: int, total: int, noun: str) -> None:
+    if shown < total:
+        figure.suptitle(f"{shown} of {total:,} {noun}. Choose others with where.", size="medium")
 
 
 def plain(text: object) -> str:

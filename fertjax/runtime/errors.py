@@ -12,6 +12,10 @@ class InputError(ValueError):
     """Input that cannot be understood. The message names the cause and the remedy."""
 
 
+class ClusterError(InputError):
+    """A Dask cluster cannot do the work."""
+
+
 class MissingExtraError(ImportError):
     """An optional dependency is not installed."""
 
@@ -34,7 +38,9 @@ def warn(text: str) -> None:
     warnings.warn(text, FertjaxWarning, stacklevel=_callers_level())
 
 
-def warn_statuses(status: Iterable[str], noun: str, *, fine: tuple[str, ...] = ("ok",)) -> None:
+def warn_statuses(
+    status: Iterable[str], noun: str, *, fine: tuple[str, ...] = ("ok",), detail: str = ""
+) -> None:
     """Give one warning that counts every status outside `fine`. `noun` is plural: "schedules"."""
     counts = Counter(status.tolist() if hasattr(status, "tolist") else status)
     causes = {word: count for word, count in counts.most_common() if word not in fine}
@@ -42,7 +48,7 @@ def warn_statuses(status: Iterable[str], noun: str, *, fine: tuple[str, ...] = (
         listed = ", ".join(f"{count:,} {word}" for word, count in causes.items())
         warn(
             f"{sum(causes.values()):,} of {counts.total():,} {noun} need a look: {listed}. "
-            "See the status column."
+            f"See the status column. {detail}".strip()
         )
 
 

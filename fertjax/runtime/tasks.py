@@ -4,7 +4,7 @@ import itertools
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
@@ -24,6 +24,7 @@ Arrays = dict[str, np.ndarray]
 # Tasks in flight for each worker: enough to hide a slow one, few enough to bound memory.
 _TASKS_PER_WORKER = 4
 _POLL_SECONDS = 0.2
+_worker_turn = itertools.count()
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,12 @@ class Execution:
     checkpoint: str | os.PathLike[str] | None = None
     progress: bool | None = None
 
+    def on_accelerator(self) -> bool:
+        """Whether tasks run on something other than a CPU. A cluster's do if `devices` says so."""
+        if self.client is not None:
+            return isinstance(self.devices, str) and not self.devices.lower().startswith("cpu")
+        return select_devices(self.devices)[0].platform != "cpu"
+
 
 @dataclass(frozen=True)
 class Workers:
@@ -60,7 +67,7 @@ def run_tasks(
     *,
     label: str,
     identity: Mapping[str, Any],
-) -> Iterator[Arrays]:
+) -> Generator[Arrays, None, None]:
     """Yield `function(task)` for each task, in order. Each runs in float64 on one device.
 
     Args:
@@ -100,6 +107,12 @@ def run_on_device(function: Callable[[Task], Arrays], task: Task, device: Any) -
     """Run one task. JAX's settings are per thread, so they are set here."""
     with float64(), jax.default_device(device):
         return {name: np.asarray(array) for name, array in function(task).items()}
+
+
+def run_on_worker(function: Callable[[Task], Arrays], task: Task, devices: Devices) -> Arrays:
+    """Run one task in a cluster's worker, on each of its devices in turn."""
+    own = select_devices(devices)
+    return run_on_device(function, task, own[next(_worker_turn) % len(own)])
 
 
 def _wait(future: Any, tick: Callable[[], None]) -> Arrays:

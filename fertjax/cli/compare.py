@@ -1,0 +1,41 @@
+"""`fertjax compare`."""
+
+from typing import Annotated
+
+from fertjax.cli._curves import FitFlags
+from fertjax.cli._outputs import Outputs, plot_kind_flag
+from fertjax.cli._running import RunFlags
+from fertjax.cli._sources import RateSource
+from fertjax.runtime.arguments import one_of
+
+_KINDS = ("auto", "curves", "residuals", "wins")
+
+
+def command(
+    source: RateSource,
+    *,
+    fitting: FitFlags,
+    outputs: Outputs,
+    plot_kind: Annotated[str, plot_kind_flag(", ".join(_KINDS[1:]))] = "auto",
+    run: RunFlags,
+) -> None:
+    """Fit several age curves to every schedule, and rank them by AICc.
+
+    Example:
+        fertjax example period --out rates.csv
+        fertjax compare rates.csv --models pk1,pk2,hadwiger --plot wins.png
+    """
+    one_of("kind of plot", plot_kind, _KINDS)
+    options = fitting.keywords()
+    outputs.check()
+
+    from fertjax.curves.compare import compare_curves
+    from fertjax.tables.summary import summary_text
+
+    rates = source.read()
+    with run.keywords() as running:
+        comparison = compare_curves(rates, **options, **running)
+    summary = repr(comparison)
+    if "country" in comparison and comparison["country"].nunique() > 1:
+        summary = summary_text(comparison.headlines(), comparison.wins("country"), rows=60)
+    outputs.write(summary, comparison, lambda: comparison.plot(plot_kind))

@@ -1,0 +1,82 @@
+"""`fertjax fit`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from fertjax.cli._curves import FitFlags, assignments, flag, span, split_commas
+from fertjax.cli._outputs import RateOutputs, plot_kind_flag
+from fertjax.cli._running import RunFlags
+from fertjax.cli._sources import RateSource
+from fertjax.runtime.arguments import one_of
+from fertjax.runtime.errors import InputError
+
+_MODEL_HELP = (
+    "pk1, pk2, pk2_adjusted, hadwiger, hadwiger_mixture, gamma, beta, quadratic_spline, "
+    "or best for the lowest AICc."
+)
+_KINDS = ("auto", "curves", "residuals", "parameter", "heatmap", "overview")
+
+
+def command(
+    source: RateSource,
+    *,
+    model: Annotated[str, flag(_MODEL_HELP, "NAME")] = "pk1",
+    fitting: FitFlags,
+    starts: Annotated[
+        list[str] | None, flag("A start to try first, as in mu=28,c1=0.1. Repeatable.", "VALUES")
+    ] = None,
+    search: Annotated[bool, flag("Try the built-in starts as well as --starts.")] = True,
+    bounds: Annotated[list[str] | None, flag("Bounds, as in mu=20..35.", "RANGES")] = None,
+    bootstrap: Annotated[int, flag("Replicates for standard errors and intervals.", "N")] = 0,
+    seed: Annotated[int, flag("Of the bootstrap.", "N")] = 0,
+    outputs: RateOutputs,
+    single_years: Annotated[
+        bool,
+        typer.Option(
+            "--single-years", help="--rates-out graduates age groups.", rich_help_panel="Output"
+        ),
+    ] = False,
+    plot_kind: Annotated[str, plot_kind_flag(", ".join(_KINDS[1:]))] = "auto",
+    parameter: Annotated[
+        list[str] | None,
+        typer.Option(help="What to plot over time.", metavar="NAMES", rich_help_panel="Output"),
+    ] = None,
+    run: RunFlags,
+) -> None:
+    """Fit an age curve to every schedule.
+
+    Example:
+        fertjax example period --out rates.csv
+        fertjax fit rates.csv --model pk2_adjusted --out fits.csv --plot fits.png
+    """
+    one_of("kind of plot", plot_kind, _KINDS)
+    if outputs.plot is not None and source.stream:
+        raise InputError("--plot needs all the fits at once, so it cannot go with --stream.")
+    options: dict[str, Any] = {
+        "model": model,
+        "starts": [assignments("--starts", [text]) for text in starts] if starts else None,
+        "search": search,
+        "bounds": {
+            name: span("--bounds", text) for name, text in assignments("--bounds", bounds).items()
+        }
+        or None,
+        "bootstrap": bootstrap,
+        "seed": seed,
+        **fitting.keywords(),
+    }
+    outputs.check()
+
+    from fertjax.cli._batches import fit_in_batches, peek
+    from fertjax.curves.fit import fit_curves
+
+    first, batches = peek(source.batches() if outputs.plot is None else iter([source.read()]))
+    with run.keywords() as running:
+        if batches is not None:
+            fit_in_batches(batches, source.files[0], options | running, outputs, single_years)
+            return
+        fit = fit_curves(first, **options, **running)
+    outputs.write_rates(lambda: fit.predict(single_years=single_years))
+    outputs.write(
+        fit, fit.params, lambda: fit.plot(plot_kind, parameter=split_commas(parameter) or None)
+    )

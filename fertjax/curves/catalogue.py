@@ -1,0 +1,25 @@
+"""The built-in curves. To add one, write its file in `formulas/` and name it here."""
+
+from importlib import import_module
+
+from fertjax.curves.curve import Curve
+from fertjax.runtime.arguments import one_of
+
+MODELS = (
+    "pk1",
+    "pk2",
+    "pk2_adjusted",
+    "hadwiger",
+    "hadwiger_mixture",
+    "gamma",
+    "beta",
+    "quadratic_spline",
+)
+
+
+def find_curve(model: object, also: tuple[str, ...] = ()) -> Curve:
+    """A curve by name, or a user's own. An error lists the names, and those in `also`."""
+    if isinstance(model, Curve):
+        model.check_function()
+        return model
+    return import_module(f"fertjax.curves.formulas.{one_of('model', model, MODELS + also)}").CURVE

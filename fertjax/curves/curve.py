@@ -1,0 +1,149 @@
+"""What fertjax needs to know of an age curve, built in or a user's own."""
+
+import uuid
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import jax
+import numpy as np
+
+from fertjax.curves.coordinates import Bounds, Coordinates
+from fertjax.curves.moments import Moments
+from fertjax.runtime.errors import InputError
+from fertjax.runtime.precision import float64
+
+Start = Sequence[Any] | Mapping[str, Any]
+"""A value for each parameter, by position or by name: a number, or an array with one a schedule."""
+
+Restarts = Callable[[np.ndarray, Moments], Sequence[Start]]
+"""More starts, from the best parameters so far, of shape (parameters, schedules)."""
+
+
+@dataclass(frozen=True)
+class Humps:
+    """How a curve is the sum of two humps.
+
+    Attributes:
+        modes: The parameters that place them.
+        split: Takes the curve's arguments and returns the two humps.
+        swap: Takes the parameters and exchanges the humps. None if they differ in form.
+    """
+
+    modes: tuple[str, str]
+    split: Callable[..., tuple[Any, Any]]
+    swap: Callable[..., tuple[Any, ...]] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """An age curve. Give your own to `fit_curves` as its `model`.
+
+    Args:
+        name: What the `model` column shows.
+        function: `function(age, *parameters)`, the rate at an exact age, written with
+            `jax.numpy`. Its arguments are arrays that broadcast against each other.
+        parameters: The parameters' names, in order.
+        starts: One start or a list of them, by position or by name. Or a function that takes
+            the schedules' `tfr`, `peak`, `mean` and `sd` as attributes and returns such a list.
+        bounds: (lower, upper) by name. None, or a name left out, is no bound.
+        levels: The parameters that scale a hump. A step never takes one straight to zero.
+        restarts: Functions that give more starts from the best fit so far, run in turn.
+        good_enough: A fit that leaves less than this share of the sum of squares has no restarts.
+        coordinates: Better-conditioned coordinates for the solver to move in.
+        humps: For a curve of two humps.
+    """
+
+    name: str
+    function: Callable[..., Any] = field(repr=False)
+    parameters: Sequence[str]
+    _: KW_ONLY
+    starts: Start | Sequence[Start] | Callable[[Moments], Sequence[Start]] = field(repr=False)
+    bounds: Mapping[str, tuple[float | None, float | None]] = field(default_factory=dict)
+    levels: Sequence[str] = field(default=(), repr=False)
+    restarts: Sequence[Restarts] = field(default=(), repr=False)
+    good_enough: float = field(default=0.0, repr=False)
+    coordinates: Coordinates | None = field(default=None, repr=False)
+    humps: Humps | None = field(default=None, repr=False)
+    # A cluster worker gets a new copy with each task, and must know it as the one it compiled.
+    key: str = field(default_factory=lambda: uuid.uuid4().hex, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        names = self.parameters
+        if isinstance(names, str) or not names or len(set(names)) < len(names):
+            raise InputError(f"The parameters of {self.name} must be a list of distinct names.")
+        self.check_names(self.levels, "levels")
+        self.domain()
+
+    def domain(self, changes: Mapping[str, Any] | None = None) -> Bounds:
+        """The bounds of every parameter after `changes`, in which None keeps a bound as it is."""
+        domain = dict.fromkeys(self.parameters, (-np.inf, np.inf))
+        for bounds in (self.bounds, {} if changes is None else changes):
+            if not isinstance(bounds, Mapping):
+                raise InputError(f"bounds must be a dict of (lower, upper), not {bounds!r}.")
+            self.check_names(list(bounds), "bounds")
+            domain |= {name: _interval(name, bounds[name], domain[name]) for name in bounds}
+        return domain
+
+    def check_names(self, names: Sequence[str], where: str) -> None:
+        for name in names:
+            if name not in self.parameters:
+                raise InputError(
+                    f"{name!r} in {where} is not a parameter of {self.name}. "
+                    f"It has: {', '.join(self.parameters)}."
+                )
+
+    def own_starts(self, moments: Moments) -> np.ndarray:
+        starts = self.starts(moments) if callable(self.starts) else self.starts
+        return self.stack_starts(starts, len(moments.tfr))
+
+    def stack_starts(self, starts: Any, count: int, fill: np.ndarray | None = None) -> np.ndarray:
+        """Starts as (parameters, starts, schedules). `fill` has the values that one leaves out."""
+        try:
+            if isinstance(starts, Mapping) or np.isscalar(starts[0]):
+                starts = [starts]
+            stacked = np.empty((len(self.parameters), len(starts), count))
+            for index, start in enumerate(starts):
+                for row, value in enumerate(self._in_order(start, fill)):
+                    stacked[row, index] = value
+        except InputError:
+            raise
+        except (TypeError, ValueError, LookupError) as error:
+            raise InputError(
+                f"A start of {self.name} needs a number for each of {', '.join(self.parameters)}."
+            ) from error
+        return stacked
+
+    def _in_order(self, start: Start, fill: np.ndarray | None) -> list[Any]:
+        if not isinstance(start, Mapping):
+            return [value for _, value in zip(self.parameters, start, strict=True)]
+        self.check_names(list(start), "starts")
+        known = {} if fill is None else dict(zip(self.parameters, fill, strict=True))
+        return [{**known, **start}[name] for name in self.parameters]
+
+    def check_function(self) -> None:
+        """Fail in plain words if JAX cannot trace the function."""
+        ages, value = np.zeros((2, 3)), np.zeros((2, 1))
+        try:
+            with float64():
+                shape = jax.eval_shape(self.function, ages, *[value] * len(self.parameters)).shape
+        except Exception as error:
+            raise InputError(
+                f"The function of {self.name} must take (age, {', '.join(self.parameters)}) as "
+                "arrays and use jax.numpy, with jnp.where in place of if. "
+                f"It raised {type(error).__name__}: {str(error).partition(chr(10))[0]}"
+            ) from error
+        if shape != ages.shape:
+            raise InputError(f"The function of {self.name} must return one rate for each age.")
+
+
+def _interval(name: str, given: Any, before: tuple[float, float]) -> tuple[float, float]:
+    try:
+        lower, upper = (
+            old if new is None else float(new) for new, old in zip(given, before, strict=True)
+        )
+    except (TypeError, ValueError):
+        raise InputError(f"The bounds of {name} must be (lower, upper), not {given!r}.") from None
+    if not lower <= upper or lower == np.inf or upper == -np.inf:
+        raise InputError(f"The bounds of {name} leave it no value: from {lower:g} to {upper:g}.")
+    return lower, upper

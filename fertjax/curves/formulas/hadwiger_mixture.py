@@ -1,0 +1,69 @@
+"""A mixture of two Hadwiger curves, the earlier first. The solver moves each one's own level."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from fertjax.curves.coordinates import Bounds, Coordinates
+from fertjax.curves.curve import Curve, Humps, Start
+from fertjax.curves.formulas.hadwiger import CENTRE, SHAPE, hadwiger, like_hump
+from fertjax.curves.moments import Moments
+from fertjax.curves.tuned import tuned_starts
+
+_ANY_LEVEL, _ANY_SHARE = (0.0, np.inf), (0.0, 1.0)
+
+
+def _humps(age: Any, a: Any, m: Any, b1: Any, c1: Any, b2: Any, c2: Any) -> tuple[Any, Any]:
+    return hadwiger(age, a * m, b1, c1), hadwiger(age, a * (1 - m), b2, c2)
+
+
+def hadwiger_mixture(age: Any, *parameters: Any) -> Any:
+    return jnp.add(*_humps(age, *parameters))
+
+
+def _by_levels(age: Any, a1: Any, a2: Any, b1: Any, c1: Any, b2: Any, c2: Any) -> Any:
+    return hadwiger(age, a1, b1, c1) + hadwiger(age, a2, b2, c2)
+
+
+def _box(bounds: Bounds) -> Bounds | None:
+    if bounds["a"] != _ANY_LEVEL or bounds["m"] != _ANY_SHARE:
+        return None
+    shapes = {name: bounds[name] for name in ("b1", "c1", "b2", "c2")}
+    return {"a1": _ANY_LEVEL, "a2": _ANY_LEVEL, **shapes}
+
+
+def _to_parameters(a1: Any, a2: Any, *shapes: Any) -> tuple[Any, ...]:
+    return a1 + a2, a1 / (a1 + a2), *shapes
+
+
+def _from_parameters(a: Any, m: Any, *shapes: Any) -> tuple[Any, ...]:
+    return a * m, a * (1 - m), *shapes
+
+
+def _swap(a: Any, m: Any, b1: Any, c1: Any, b2: Any, c2: Any) -> tuple[Any, ...]:
+    return a, 1 - m, b2, c2, b1, c1
+
+
+def like_humps(humps: np.ndarray) -> tuple[Any, ...]:
+    """The parameters whose curve is close to `pk2` with the parameters `humps`."""
+    (a1, *first), (a2, *second) = like_hump(*humps[:3]), like_hump(*humps[3:])
+    return _to_parameters(a1, a2, *first, *second)
+
+
+def _starts(moments: Moments) -> list[Start]:
+    return [like_humps(humps) for humps in tuned_starts("hadwiger_mixture", moments)]
+
+
+CURVE = Curve(
+    "hadwiger_mixture",
+    hadwiger_mixture,
+    ("a", "m", "b1", "c1", "b2", "c2"),
+    bounds={"a": _ANY_LEVEL, "m": _ANY_SHARE, "b1": SHAPE, "c1": CENTRE, "b2": SHAPE, "c2": CENTRE},
+    levels=("a",),
+    starts=_starts,
+    coordinates=Coordinates(
+        "hadwiger_mixture", _by_levels, _box, ("a1", "a2"), _to_parameters, _from_parameters
+    ),
+    humps=Humps(("c1", "c2"), _humps, _swap),
+)

@@ -1,0 +1,129 @@
+"""Run a job on a rate table, and label what comes back."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fertjax.curves.catalogue import MODELS, find_curve
+from fertjax.curves.criteria import information_criteria
+from fertjax.curves.curve import Curve
+from fertjax.curves.packing import Packed, pack
+from fertjax.curves.plan import SIDES, Plan, has_sides
+from fertjax.curves.search import Fits
+from fertjax.curves.status import WORDS
+from fertjax.curves.work import Job, run_job
+from fertjax.runtime.arguments import one_of
+from fertjax.runtime.errors import InputError
+from fertjax.runtime.tasks import Execution
+
+LOSS_COLUMNS = {"weighted": "chi_square", "poisson": "deviance"}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A job's arrays, each with a row for every schedule of the table."""
+
+    job: Job
+    packed: Packed
+    arrays: dict[str, np.ndarray]
+
+    def get(self, plan: Plan, name: str) -> np.ndarray:
+        return self.arrays[f"{plan.curve.name}.{name}"]
+
+    def fits(self, plan: Plan) -> Fits:
+        return Fits(*(self.get(plan, name) for name in Fits._fields))
+
+    def of_chosen(self, name: str) -> np.ndarray:
+        """An array that every curve has, taken from each schedule's best."""
+        rivals = np.stack([self.get(plan, name) for plan in self.job.plans])
+        return rivals[self.arrays["chosen"], np.arange(len(self.packed))]
+
+    def estimates(self, plan: Plan) -> dict[str, Any]:
+        """One curve's parameters, by name."""
+        curve = plan.curve
+        columns = dict(zip(curve.parameters, self.get(plan, "params").T, strict=True))
+        if curve.humps is not None and has_sides(curve):
+            first, second = (columns[name] for name in curve.humps.modes)
+            is_late = (first > second) | (plan.asymmetric == "late")
+            columns["asymmetric"] = words(SIDES[1:], np.where(np.isnan(first), -1, is_late))
+        return columns
+
+    def measures(self, plan: Plan) -> dict[str, Any]:
+        """The columns that every curve has."""
+        fits = self.fits(plan)
+        aicc, bic = information_criteria(fits, plan.loss)
+        return {
+            "sse": fits.sse,
+            **({LOSS_COLUMNS[plan.loss]: fits.loss} if plan.loss != "sse" else {}),
+            "tfr": self.get(plan, "tfr"),
+            "mean_age": self.get(plan, "mean_age"),
+            "aicc": aicc,
+            "bic": bic,
+            "n_ages": fits.ages,
+        }
+
+    def intervals(self, plan: Plan) -> dict[str, Any]:
+        if not self.job.bootstrap:
+            return {}
+        summary = self.get(plan, "summary")
+        return {
+            f"{name}_{end}": summary[:, row, column]
+            for row, name in enumerate([*plan.curve.parameters, "tfr", "mean_age"])
+            for column, end in enumerate(("se", "low", "high"))
+        } | {"bootstrap_failed": self.get(plan, "failed")}
+
+    def status(self, plan: Plan) -> Any:
+        return words(WORDS.tolist(), self.get(plan, "status"))
+
+
+def words(vocabulary: Sequence[str], codes: np.ndarray) -> Any:
+    """A column of text from its codes. A code of -1 is missing."""
+    return pd.array(vocabulary, dtype="str").take(codes.astype(np.intp), allow_fill=True)
+
+
+def rival_plans(models: Any, loss: str, asymmetric: str, precision: str) -> tuple[Plan, ...]:
+    """A plan for each of `models`, which by default are all the built-in curves."""
+    one_of("asymmetric", asymmetric, SIDES)
+    if isinstance(models, str | Curve) or not isinstance(models, Iterable | None):
+        models = [models]
+    curves = [find_curve(model) for model in dict.fromkeys(MODELS if models is None else models)]
+    if not curves or len({curve.name for curve in curves}) < len(curves):
+        raise InputError("models must be a list of one or more curves, each with its own name.")
+    return tuple(
+        Plan(curve, loss, asymmetric if has_sides(curve) else "best", precision=precision)
+        for curve in curves
+    )
+
+
+def fit_table(table: pd.DataFrame, job: Job, age_range: Any, execution: Execution) -> Outcome:
+    loss = job.plans[0].loss
+    if loss != "sse" and ("exposure" not in table or table["exposure"].isna().all()):
+        raise InputError(
+            f"The loss {loss!r} needs the number of women at risk, and the table has no exposure. "
+            "Add that column, or read it with read_rates(..., exposure=) or --exposure."
+        )
+    if table.empty:
+        raise InputError("The table has no rows, so there is nothing to fit.")
+    packed = pack(table, age_range, with_counts=loss != "sse" or job.bootstrap > 0)
+    _check_names(packed.schedules.keys, job)
+    parts = run_job(job, [part.cells for part in packed.parts], execution, packed.identity)
+    arrays = {name: packed.by_schedule([part[name] for part in parts]) for name in parts[0]}
+    return Outcome(job, packed, arrays)
+
+
+def _check_names(keys: pd.DataFrame, job: Job) -> None:
+    """No column of the result may overwrite another."""
+    fixed = {"model", "asymmetric", "sse", "tfr", "mean_age", "aicc", "bic", "n_ages", "status"}
+    fixed |= {*LOSS_COLUMNS.values(), "rank", "early_hump"}
+    for plan in job.plans:
+        own = set(plan.curve.parameters)
+        for name in sorted(own & fixed):
+            raise InputError(f"A parameter cannot be called {name!r}: the result has that column.")
+        for name in sorted((own | fixed) & set(keys.columns)):
+            raise InputError(
+                f"The table's column {name!r} has the name of a column of the result. "
+                "Rename it, or name the other keys with keys=."
+            )

@@ -1,0 +1,84 @@
+"""The search for each schedule's best fit: starts, then restarts from the best, then a finish."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fertjax.curves.cells import Cells
+from fertjax.curves.chunk import Chunk, weigh
+from fertjax.curves.curve import Curve
+from fertjax.curves.kernels import evaluate
+from fertjax.curves.moments import Moments, measure
+from fertjax.curves.plan import Plan, plain_coordinates
+from fertjax.curves.status import Status, check_schedules
+from fertjax.solvers.least_squares import Effort
+
+SEARCH = Effort(tolerance=1e-9, most_steps=60, patience=10.0, first_damping=1e-3)
+FINISH = SEARCH._replace(most_steps=1000)
+_VANISHED = 1e-7
+"""A hump whose level is this share of the highest rate has reached its bound of zero."""
+
+
+class Fits(NamedTuple):
+    """One curve's fits. `params` is (schedules, parameters), and `ages` counts the cells used."""
+
+    params: np.ndarray
+    loss: np.ndarray
+    sse: np.ndarray
+    ages: np.ndarray
+    status: np.ndarray
+
+
+def fit_cells(plan: Plan, cells: Cells) -> Fits:
+    """Fit at most one chunk of schedules."""
+    curve = plan.curve
+    observed, weight = weigh(cells, plan.loss)
+    moments, used = measure(cells, observed), np.count_nonzero(weight, axis=1)
+    status = check_schedules(cells, plan.loss, moments.peak, used, len(curve.parameters))
+    rows = np.flatnonzero(status == Status.OK)
+
+    chunk = Chunk(plan, cells, observed, weight)
+    with np.errstate(all="ignore"):
+        _search(plan, chunk, moments, rows)
+        params = _earlier_first(curve, chunk.parameters())
+        status[rows] = _outcome(chunk, params, moments.peak, used)[rows]
+    params[:, status >= Status.FAILED] = np.nan
+    loss = sse = np.where(status >= Status.FAILED, np.nan, chunk.loss)
+    if plan.loss != "sse" or plan.precision != "float64":
+        errors = np.where(weight > 0, cells.rates, 0) - evaluate(
+            plain_coordinates(curve), params, cells
+        )
+        sse = np.einsum("na,na->n", errors, errors * (weight > 0))
+    return Fits(params.T, sse if plan.loss == "sse" else loss, sse, used, status)
+
+
+def _search(plan: Plan, chunk: Chunk, moments: Moments, rows: np.ndarray) -> None:
+    curve = plan.curve
+    chunk.descend(chunk.place(plan.first_starts(moments.of(rows))), rows, SEARCH)
+    for restarts in curve.restarts if plan.search else ():
+        poor = rows[chunk.loss[rows] > curve.good_enough * chunk.size[rows]]
+        starts = restarts(chunk.parameters()[:, poor], moments.of(poor))
+        chunk.descend(chunk.place(curve.stack_starts(starts, len(poor))), poor, SEARCH)
+    chunk.resume(np.flatnonzero(np.isfinite(chunk.loss) & ~chunk.converged), FINISH)
+
+
+def _earlier_first(curve: Curve, params: np.ndarray) -> np.ndarray:
+    if curve.humps is None or curve.humps.swap is None:
+        return params
+    first, second = (params[curve.parameters.index(name)] for name in curve.humps.modes)
+    return np.where(first > second, np.stack(curve.humps.swap(*params)), params)
+
+
+def _outcome(chunk: Chunk, params: np.ndarray, peak: np.ndarray, used: np.ndarray) -> np.ndarray:
+    point, coordinates = chunk.point, chunk.coordinates
+    slack = 1e-7 * np.abs(point)
+    on_edge = (point - slack <= chunk.lower) | (point + slack >= chunk.upper)
+    on_edge |= chunk.is_level[:, None] & (np.abs(point) < _VANISHED * peak)
+    # Limits that tie parameters together are applied on the way to them, and show on the way back.
+    returned = np.stack(coordinates.from_parameters(*coordinates.to_parameters(*point)))
+    on_edge |= np.abs(returned - point) > slack
+    status = np.where((on_edge & (chunk.lower < chunk.upper)).any(axis=0), Status.AT_BOUND, 0)
+    status[~chunk.converged] = Status.NOT_CONVERGED
+    status[used == len(params)] = Status.SATURATED
+    status[~np.isfinite(chunk.loss + params.sum(axis=0))] = Status.FAILED
+    return status

@@ -1,0 +1,24 @@
+"""What a fit minimises, one cell at a time."""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+Cells = Float[Array, "lanes cells"]
+Loss = Callable[[Cells, Cells, Cells], tuple[Cells, Cells]]
+"""From (fitted, observed, weight) to the loss and the weight of the cell in a Gauss-Newton step."""
+
+SMALLEST_RATE = 1e-30
+"""Added to a fitted rate, so that a birth where a curve is zero costs much but not infinitely."""
+
+
+def squares(fitted: Cells, observed: Cells, weight: Cells) -> tuple[Cells, Cells]:
+    return weight * (observed - fitted) ** 2, weight
+
+
+def poisson_deviance(fitted: Cells, observed: Cells, exposure: Cells) -> tuple[Cells, Cells]:
+    """Its step weight is the inverse variance, which makes the steps Fisher scoring."""
+    precision = 1 / (jnp.maximum(fitted, 0) + SMALLEST_RATE)
+    ratio = jnp.where(observed > 0, observed * precision, 1)
+    return 2 * exposure * (observed * jnp.log(ratio) - observed + fitted), exposure * precision
