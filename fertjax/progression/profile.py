@@ -20,6 +20,7 @@ MOST_NODES = 256
 # Doubling the nodes may change the log-likelihood by this much.
 QUADRATURE_TOLERANCE = 1e-3
 _FLAT = 1e-3
+_FAR_BELOW = 5.0
 # The tolerance, in standard errors, for coefficients that are only wanted for their likelihood.
 _ROUGH = 0.05
 _SIGMA_TOLERANCE = 2e-4
@@ -50,7 +51,7 @@ class Profile:
         self.likelihood = likelihood
         self.limit = _GRID[-1] * _ERROR_SPREAD[likelihood.link]
         self._grid = [sigma * _ERROR_SPREAD[likelihood.link] for sigma in _GRID]
-        self._margin = max(10.0, likelihood.weight.sum() / 500)
+        self._margin = max(2 * _FAR_BELOW, likelihood.weight.sum() / 500)
         self.points = [self._maximise(0.0, np.zeros(likelihood.size - 1), nodes, 1e-5)]
 
     def peak(self) -> Point:
@@ -90,19 +91,27 @@ class Profile:
         """Go on up the grid until the log-likelihood has fallen below `floor()`."""
         for sigma in self._grid:
             last = self.points[-1]
-            if sigma > last.sigma and last.loglik >= floor():
-                start = self._start(sigma)
-                nodes = self._enough_nodes(np.append(start, sigma), last.nodes)
-                self.points.append(self._maximise(sigma, start, nodes, _ROUGH))
+            if sigma <= last.sigma or last.loglik < floor():
+                continue
+            # Far below the best, it is enough to see that the profile does not come back up.
+            best = max(point.loglik for point in self.points)
+            slack = max(best - last.loglik - _FAR_BELOW, 0) / 20
+            point = self._grid_point(sigma, last.nodes, slack)
+            if slack and point.loglik > best - _FAR_BELOW - 4 * slack:
+                point = self._grid_point(sigma, point.nodes, 0.0)
+            self.points.append(point)
 
-    def _enough_nodes(self, parameters: np.ndarray, nodes: int) -> int:
+    def _grid_point(self, sigma: float, nodes: int, slack: float) -> Point:
+        """A point with enough nodes, whose log-likelihood may be off by `slack` more than usual."""
+        start = self._start(sigma)
+        parameters = np.append(start, sigma)
         value = self.likelihood.value(parameters, nodes)
         while 2 * nodes <= MOST_NODES:
             finer = self.likelihood.value(parameters, 2 * nodes)
-            if abs(finer - value) < QUADRATURE_TOLERANCE / 2:
+            if abs(finer - value) < QUADRATURE_TOLERANCE / 2 + slack:
                 break
             value, nodes = finer, 2 * nodes
-        return nodes
+        return self._maximise(sigma, start, nodes, _ROUGH + np.sqrt(slack))
 
     def _at(self, sigma: float, tolerance: float = _ROUGH) -> Point:
         """Add a point within the grid, with the nodes that were enough for the next one up."""

@@ -1,6 +1,6 @@
 """R-hat and effective sample sizes, as defined by Vehtari and others (2021).
 
-These give the figures of BlackJAX and ArviZ, in NumPy, because compiling BlackJAX's would add a
+These give ArviZ's figures. They are in NumPy because compiling BlackJAX's would add a
 large part to a whole run. Draws have the shape (coefficients, chains, draws).
 """
 

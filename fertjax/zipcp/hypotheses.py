@@ -16,7 +16,7 @@ _PAPERS = {"independence (beta3 = 0)": ["beta3"], "no zero inflation (delta = 0)
 
 
 def lindley_tests(model: Model, samples: list[Sample], terms: Any) -> pd.DataFrame:
-    """With τ(θ) = (θ - mean)' V⁻¹ (θ - mean), the statistic is τ(0) and `p_value` is P(τ ≥ τ(0))."""
+    """With τ(θ) = (θ - mean)' V⁻¹ (θ - mean), the statistic is τ(0) and p is P(τ ≥ τ(0))."""
     hypotheses = _PAPERS
     if terms is not None:
         names = list(terms) if isinstance(terms, list | tuple | set | pd.Series) else [terms]

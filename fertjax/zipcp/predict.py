@@ -54,7 +54,7 @@ class _Question:
         }
 
     def chances(self, indices: dict[str, np.ndarray], age: float) -> np.ndarray:
-        """A row a draw and a column an outcome. Ages at first birth are joint with being a mother."""
+        """A row a draw and a column an outcome. Ages are joint with being a mother."""
         if self.kind == "childless":
             years = max(np.floor(age) - self.ages.origin, 0)
             return first_birth_chance(indices["beta2"], years, self.ages.span)[:, None]

@@ -1,0 +1,215 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import fertjax as fj
+from fertjax.zipcp.kernels import compiled_nuts
+from tests.zipcp.brute_force import TRUE_POINT, TRUTH, joint_table
+
+pytestmark = [
+    pytest.mark.filterwarnings("error::RuntimeWarning"),
+    pytest.mark.filterwarnings("ignore::fertjax.FertjaxWarning"),
+]
+QUICK = {"chains": 2, "draws": 50, "warmup": 30}
+
+
+def quick(women, formula="x", **options):
+    return fj.sample_zipcp(women, formula, **QUICK | options)
+
+
+def test_the_papers_52_women():
+    children = np.repeat([0, 1, 2, 3], [7, 25, 18, 2])
+    women = pd.DataFrame({"children": children, "age": 33, "age_first_birth": np.nan})
+    params = fj.sample_zipcp(women, draws=2500).params.set_index("block")
+    np.testing.assert_allclose(params["mean"][["beta1", "delta"]], [-0.139, 0.804], atol=0.01)
+    np.testing.assert_allclose(params.sd[["beta1", "delta"]], [0.192, 0.255], rtol=0.04)
+
+
+def test_agrees_with_importance_sampling_on_dhs(shared):
+    women = pd.read_csv(shared / "data/women/dhs_model.csv")
+    women = women.assign(decade=(women.age - 30) / 10, urban=(women.residence == "urban") * 1)
+    with pytest.warns(fj.Notice, match=r"before 15 count as at 15"):
+        posterior = fj.sample_zipcp(women, "decade + urban")
+    theirs = pd.read_csv(shared / "reference/zipcp_dhs_model.csv")
+    pd.testing.assert_frame_equal(posterior.params[["block", "term"]], theirs[["block", "term"]])
+    assert (abs(posterior.params["mean"] - theirs["mean"]) < 0.1 * theirs.sd).all()
+    np.testing.assert_allclose(posterior.params.sd, theirs.sd, rtol=0.08)
+    assert posterior.fits.status[0] == "ok"
+    asked = {"age": [40, 48], "decade": [1, 1.8], "urban": [0, 0]}
+    chances = posterior.predict(asked, kind="childless").probability
+    assert [round(chances[0], 4), round(chances[1], 2)] == [0.9998, 0.73]
+
+
+def test_recovers_the_truth(posterior):
+    params = posterior.params
+    assert (abs(params["mean"] - TRUE_POINT) < 3.5 * params.sd).all()
+    assert set(params.status) == {"ok"}
+    assert posterior.fits.divergences[0] == 0
+
+
+def test_the_simulator_draws_from_equation_5():
+    women = fj.simulate_zipcp({"age": np.full(200_000, 24), "x": 1}, "x", TRUTH, seed=1)
+    mothers = women[women.children > 0]
+    seen = np.zeros((40, 35))
+    np.add.at(seen, (mothers.children - 1, mothers.age_first_birth.astype(int) - 15), 1)
+    expected = len(women) * joint_table(TRUE_POINT, 1, 24)
+    assert (abs(seen - expected) <= 4.5 * np.sqrt(expected) + 2 * (expected > 0)).all()
+    assert women.age_first_birth[women.children == 0].isna().all()
+
+
+def test_the_simulator_takes_a_posterior_and_checks_names(women, posterior):
+    again = fj.simulate_zipcp(pd.concat([women] * 20), "x", posterior.params)
+    assert again.children.mean() == pytest.approx(women.children.mean(), rel=0.05)
+    with pytest.raises(fj.InputError, match="'z'"):
+        fj.simulate_zipcp(women, "x", {"beta1": {"z": 1}})
+
+
+def test_the_seed_alone_decides_the_draws(women):
+    first = quick(women, seed=3).draws
+    pd.testing.assert_frame_equal(quick(women, seed=3, threads=1).draws, first, check_exact=True)
+    assert not np.isin(quick(women, seed=4).draws["beta1:x"], first["beta1:x"]).any()
+    assert not np.isin(first["beta1:x"][:50], first["beta1:x"][50:]).any()
+
+
+def test_groups_draw_as_they_do_alone_with_one_compilation(women):
+    women["country"] = np.where(women.index < 300, "A", "B")
+    alone = quick(women[300:])
+    compiled = compiled_nuts()._cache_size()
+    draws = quick(women, by="country").draws
+    quick(women[:45], draws=130, warmup=7, chains=1, prior_scale=2)
+    assert compiled_nuts()._cache_size() == compiled
+    own = draws[draws.country == "B"].drop(columns="country").reset_index(drop=True)
+    pd.testing.assert_frame_equal(own, alone.draws, check_exact=True)
+
+
+def test_a_checkpoint_resumes_and_refuses_another_seed(women, tmp_path):
+    first = quick(women, checkpoint=tmp_path).draws
+    (tmp_path / "task-000000.npz").unlink()
+    pd.testing.assert_frame_equal(quick(women, checkpoint=tmp_path).draws, first, check_exact=True)
+    with pytest.raises(fj.InputError, match="seed"):
+        quick(women, checkpoint=tmp_path, seed=1)
+
+
+def test_weights_count_only_on_request_and_have_no_unit(women):
+    weighted = women.assign(weight=np.where(women.children == 0, 3.0, 1.0))
+    pd.testing.assert_frame_equal(quick(weighted).params, quick(women).params)
+    one, other = (quick(weighted.eval(f"weight = weight * {by}"), weights=True) for by in (1, 1e6))
+    pd.testing.assert_frame_equal(one.params, other.params)
+    share = np.average(weighted.children == 0, weights=weighted.weight)
+    assert one.frequencies().predicted[0] == pytest.approx(share, abs=0.02)
+    assert "pseudo-posterior" in repr(one)
+
+
+def test_a_formula_for_each_block(women):
+    women["gap"] = women.x.where(women.children > 0)
+    posterior = quick(women, {"beta1": "x", "delta": "x", "beta2": "0 + C(gap)"})
+    assert posterior.params.groupby("block", sort=False).size().tolist() == [2, 2, 3, 1]
+    assert posterior.fits.n[0] == len(women)
+
+
+def test_early_and_unknown_first_births_are_counted(women):
+    mothers = women.index[women.children > 0]
+    women.loc[mothers[:3], "age_first_birth"], women.loc[mothers[3:5], "age_first_birth"] = 13, None
+    with pytest.warns(fj.Notice) as caught:
+        early = quick(women)
+    said = " ".join(str(one.message) for one in caught)
+    assert "count as at 15: 3 of" in said
+    assert "only their number of children: 2 women" in said
+    at_15 = women.assign(age_first_birth=women.age_first_birth.clip(15))
+    pd.testing.assert_frame_equal(early.params, quick(at_15).params)
+    assert early.fits.n[0] == len(women)
+
+
+def test_the_origin_and_end_shift_together(women):
+    older = women.assign(age=women.age + 2.5, age_first_birth=women.age_first_birth + 2.9)
+    pd.testing.assert_frame_equal(quick(older, origin=17, end_age=51).params, quick(women).params)
+
+
+@pytest.mark.parametrize(
+    ("record", "fault"),
+    [((25, 1, 26), "present age"), ((55, 1, 50), "after age 49"), ((30, 0, 20), "no children")],
+)
+def test_impossible_first_births(women, record, fault):
+    women.index += 1000
+    women.loc[[1007, 1009], ["age", "children", "age_first_birth"]] = record
+    with pytest.raises(fj.InputError, match=rf"{fault} \(rows 1007, 1009\).*drop_impossible"):
+        quick(women)
+    with pytest.warns(fj.Notice, match="Left out 2 women"):
+        dropped = quick(women, drop_impossible=True)
+    pd.testing.assert_frame_equal(dropped.params, quick(women.drop([1007, 1009])).params)
+
+
+@pytest.mark.parametrize("covariate", ["age", "birth_year", "income"])
+def test_raw_covariates_converge(women, covariate):
+    women = women.assign(birth_year=2020 - women.age, income=1e6 * (5 + women.x))
+    assert fj.sample_zipcp(women, covariate, draws=600).fits.status[0] == "ok"
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [("children == 0", "no mothers"), ("children > 0", "no childless"), ("index < 6", "6 women")],
+)
+def test_thin_surveys_give_a_proper_posterior_and_a_warning(women, rows, words):
+    with pytest.warns(fj.FertjaxWarning, match=words):
+        params = fj.sample_zipcp(women.query(rows), "x", draws=500).params
+    assert (params.rhat < 1.03).all()
+    assert params.sd.between(0.01, 1.1).all()
+
+
+def test_with_no_information_the_posterior_is_the_prior(women):
+    with pytest.warns(fj.FertjaxWarning, match="Only the prior.*beta2:Intercept"):
+        posterior = fj.sample_zipcp(women.query("children == 0"), "x", prior_scale={"beta3": 3})
+    params = posterior.params[4:]
+    np.testing.assert_allclose(params.sd, [1, 1, 3, 3], rtol=0.07)
+    assert (abs(params["mean"]) < 0.1 * params.sd).all()
+    assert set(params.status) == {"not_identified"}
+
+
+def test_poor_chains_are_reported_in_plain_words(women):
+    with pytest.warns(fj.FertjaxWarning, match="chains disagree.*independent ones"):
+        assert quick(women, draws=10, warmup=0).fits.status[0] == "not_converged"
+    with pytest.warns(fj.FertjaxWarning, match="divergence"):
+        posterior = quick(women[:8], target_accept=0.05)
+    assert posterior.fits.divergences[0] == posterior.draws.divergent.sum() > 0
+
+
+def test_failed_groups_do_not_stop_the_others(women):
+    women = women.assign(country=women.index % 4, x=women.x * 1.0)
+    for country, value in enumerate([np.nan, np.inf, 1e200]):
+        women.loc[women.country == country, "x"] = value
+    with pytest.warns(fj.FertjaxWarning, match="3 of 4 posteriors"):
+        posterior = fj.sample_zipcp(women, "x", by="country")
+    assert posterior.fits.status.tolist() == ["no_data", "failed", "failed", "ok"]
+    assert posterior.params["mean"].notna().tolist() == [False] * 24 + [True] * 8
+    assert set(posterior.draws.country) == set(posterior.frequencies().country) == {3}
+    predicted = posterior.predict({"x": 0}, max_children=1)
+    assert predicted.status[::2].tolist() == posterior.fits.status.tolist()
+    assert posterior.test().p_value.notna().sum() == 2
+    assert "no_data" in repr(posterior)
+    with pytest.raises(fj.InputError, match="no draws"):
+        posterior.to_arviz(group=0)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"formula": {"beta4": "x"}}, "beta4"),
+        ({"formula": "wealth"}, "'wealth'"),
+        ({"chains": 0}, "chains"),
+        ({"draws": 2.5}, "draws"),
+        ({"seed": -1}, "seed"),
+        ({"prior_scale": 0}, "prior_scale"),
+        ({"prior_scale": {"delta": np.nan}}, "prior_scale"),
+        ({"target_accept": 1}, "target_accept"),
+        ({"origin": 50}, "end_age"),
+        ({"weights": True}, "'weight'"),
+    ],
+)
+def test_errors_name_the_cause(women, options, message):
+    with pytest.raises(fj.InputError, match=message):
+        quick(women, **options)
+
+
+def test_a_missing_outcome_is_named(women):
+    with pytest.raises(fj.InputError, match="'age_first_birth'"):
+        quick(women.drop(columns="age_first_birth"))
