@@ -1,13 +1,12 @@
 """Ages and age groups as people write them."""
 
 import re
-import unicodedata
 from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
-from fertjax.tables.cells import read_labels
+from fertjax.tables.cells import plain_label, read_labels
 from fertjax.tables.origin import Origin
 
 # Until a schedule's other ages settle it, a group's width is one of these.
@@ -57,9 +56,7 @@ def parse_age(label: str) -> tuple[int, int] | None:
     """A label as its first age and its width, or None if it is no age."""
     if len(label) > 60:
         return None
-    text = re.sub("[¹²³⁴⁵⁶⁷⁸⁹]", "", label)
-    text = unicodedata.normalize("NFKC", text).lower().strip()
-    text = re.sub(r"^y_?(?=\d|ge|le|lt|gt|open)", "", re.sub("[‐-―−]", "-", text))
+    text = re.sub(r"^y_?(?=\d|ge|le|lt|gt|open)", "", plain_label(label))
     if _TOTAL.fullmatch(_FOOTNOTE.sub("", text)):
         return 0, NO_AGE
     # A spreadsheet takes 10-14 for a date.

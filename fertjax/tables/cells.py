@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fertjax.tables.origin import Origin, quoted
+from fertjax.tables.origin import Origin, listed, quoted
 
 MISSING = frozenset(
     {"", ".", "..", "...", "…", ":", "-", "--", "–", "—", "?", "*", "x", "[x]", "[z]", "[c]"}
@@ -28,6 +28,14 @@ _COMMON_MISSING = pa.array(["", ".", "NA", ":"])
 
 def is_number(cell: str) -> bool:
     return _LOOSE_NUMBER.fullmatch(cell) is not None
+
+
+def plain_label(label: str) -> str:
+    """An age, a year or an order in lower case, with plain digits and dashes and no superscript."""
+    text = unicodedata.normalize("NFKC", re.sub("[¹²³⁴⁵⁶⁷⁸⁹]", "", label)).lower().strip()
+    if re.fullmatch(r"\d(\.\d+)?e\+?0*\d", text):  # As numpy.savetxt writes whole numbers.
+        return cell_text(float(text))
+    return re.sub("[‐-―−]", "-", text)
 
 
 def cell_text(value: Any) -> str:
@@ -87,12 +95,27 @@ def clean_text(column: pd.Series, origin: Origin) -> pd.Series:
     codes, values = pd.factorize(column)
     cleaned = values.str.strip()
     if not cleaned.str.isascii().all():
-        cleaned = cleaned.map(lambda text: unicodedata.normalize("NFC", text))
+        cleaned = cleaned.map(lambda text: unicodedata.normalize("NFC", text).replace("\xa0", " "))
     if origin.separator is not None:
         cleaned = cleaned.str.replace(f"^'({FORMULA_START})", r"\1", regex=True)
     if cleaned.equals(values):
         return column
     return pd.Series(cleaned.array.take(codes), column.index, name=column.name)
+
+
+def warn_of_twins(text: pd.Series, origin: Origin) -> None:
+    """Values that differ only in case or by a full stop are probably one, typed twice."""
+    names = text.drop_duplicates()
+    plain = names.str.normalize("NFKC") if not names.str.isascii().all() else names
+    plain = plain.str.lower().str.rstrip(".")
+    if plain.duplicated().any():
+        twins = names[plain == plain[plain.duplicated()].iloc[0]]
+        origin.note(
+            f"twins {text.name}",
+            f"{listed(twins)} in column {quoted(text.name)} were kept apart. If they are one, "
+            "spell them alike.",
+            serious=True,
+        )
 
 
 def to_numbers(column: pd.Series, origin: Origin, *, counts: bool = False) -> np.ndarray:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from fertjax.tables.fields import read_fields
 from fertjax.tables.groups import describe, refuse_row_numbers, settle_ages
-from fertjax.tables.keys import NOT_KEYS, find_keys, is_blank, named_keys
+from fertjax.tables.keys import find_keys, is_blank, named_keys
 from fertjax.tables.layout import arrange
 from fertjax.tables.measures import MEASURES
 from fertjax.tables.names import ANNOTATIONS, PENDING, VALUES
@@ -43,7 +43,7 @@ def read_checked(
     column = judged_column(table)
     if column is not None and needs_evidence(table, request, origin):
         evidence.add(table, keyed.keys, keyed.schedules, column)
-    table = judge(column, evidence, request, origin).apply(table)
+    table = judge(column, evidence, request, origin).apply(table, keyed.keys, origin)
     blank = [
         name
         for name in ("status", "note")
@@ -116,7 +116,4 @@ def _as_measure(keyed: Keyed, measure: str, origin: Origin) -> pd.DataFrame:
     if (is_bad := (numbers < 0) | np.isinf(numbers)).any():
         first = int(is_bad.argmax())
         raise origin.error(f"the {measure} is {numbers[first]:g}. Correct it.", table.index[first])
-    labels = [
-        name for name in table.columns if name not in NOT_KEYS or name in ("age", "age_width")
-    ]
-    return table[labels].assign(**{measure: numbers})
+    return table[[*keyed.keys, "age", "age_width"]].assign(**{measure: numbers})

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fertjax.tables import dhs
-from fertjax.tables.cells import clean_text, is_number, try_numbers
+from fertjax.tables.cells import clean_text, is_number, try_numbers, warn_of_twins
 from fertjax.tables.origin import Origin, quoted
 
 # Narrower than the marks among numbers: "none" can be a religion.
@@ -46,6 +46,7 @@ def from_text(column: pd.Series, origin: Origin) -> pd.Series | np.ndarray:
     is_missing = text.isin(_MISSING_TEXT)
     if (text == "NA").any() and _is_country(text[~is_missing]):
         is_missing &= text != "NA"
+    warn_of_twins(text[~is_missing], origin)
     return text.mask(is_missing)
 
 

@@ -124,7 +124,7 @@ def _try_separator(
     even = sum(len(row) == len(header.names) for row in body) / max(len(body), 1)
     splits = sum(map(bool, header.names)) > 1 or usual_length(body) > 1
     # Eurostat packs several keys, with commas between them, into the first cell of a TSV file.
-    packed = separator == "\t" and "\\" in header.names[0]
+    packed = separator == "\t" and any("\\" in name for name in header.names)
     padded = separator != " " and _PADDED_QUOTE.search(head) is not None
     layout = _Layout(separator, header, header.positions(sought), ends[header.start], padded)
     return (splits, np.inf if packed else header.score, even), layout

@@ -13,15 +13,20 @@ _ABOUT = re.compile(
 
 
 def is_eurostat(table: pd.DataFrame) -> bool:
-    names = [_code(name).lower() for name in table.columns]
-    is_packed = bool(names) and re.fullmatch(r"\w+(,\w+)+\\time(_period)?", names[0]) is not None
-    return is_packed or {"obs_value", "time_period"} <= set(names)
+    names = {_code(name).lower() for name in table.columns}
+    return _packed_column(table) is not None or {"obs_value", "time_period"} <= names
+
+
+def _packed_column(table: pd.DataFrame) -> str | None:
+    packed = re.compile(r"\w+(, ?\w+)+\\time.*", re.I)
+    return next(filter(packed.fullmatch, table.columns), None)
 
 
 def from_eurostat(table: pd.DataFrame, origin: Origin, *, is_population: bool) -> pd.DataFrame:
     """One column for each dimension that tells schedules apart."""
     origin.producer = "eurostat"
-    table = _unpack_keys(table, origin) if "\\" in table.columns[0] else _codes_only(table, origin)
+    packed = _packed_column(table)
+    table = _codes_only(table, origin) if packed is None else _unpack_keys(table, packed, origin)
     idle = [name for name in ("freq", "unit") if name in table and table[name].nunique() == 1]
     if "ord_brth" in table and as_text(table["ord_brth"]).str.upper().eq("TOTAL").all():
         idle.append("ord_brth")
@@ -29,7 +34,7 @@ def from_eurostat(table: pd.DataFrame, origin: Origin, *, is_population: bool) -
         # The files' own totals show that the rate of "50 and over" is one of women aged 50 to 54.
         oldest = as_text(table["age"]).isin(["Y_GE50", "50 years or over"])
         table = table.assign(age=as_text(table["age"]).mask(oldest, "Y50-54"))
-    return table.drop(columns=idle).rename(columns={"geo": "country", "REF_AREA": "country"})
+    return table.drop(columns=idle).rename(columns={"geo": "country", "ref_area": "country"})
 
 
 def _code(label: str) -> str:
@@ -37,10 +42,10 @@ def _code(label: str) -> str:
     return label.partition(":")[0].strip() or label.strip()
 
 
-def _unpack_keys(table: pd.DataFrame, origin: Origin) -> pd.DataFrame:
-    names = table.columns[0].partition("\\")[0].split(",")
-    codes, packed = distinct(table.iloc[:, 0])
-    parts = [cell.split(",") for cell in packed]
+def _unpack_keys(table: pd.DataFrame, packed: str, origin: Origin) -> pd.DataFrame:
+    names = [name.strip().lower() for name in packed.partition("\\")[0].split(",")]
+    codes, labels = distinct(table[packed])
+    parts = [label.split(",") for label in labels]
     for number, cells in enumerate(parts):
         if len(cells) != len(names):
             row = table.index[(codes == number).argmax()]
@@ -48,7 +53,7 @@ def _unpack_keys(table: pd.DataFrame, origin: Origin) -> pd.DataFrame:
                 f"the first cell should hold {','.join(names)}. Download the file again.", row
             )
     keys = pd.DataFrame(parts, columns=names, dtype="str").take(codes).set_axis(table.index)
-    return pd.concat([keys, table.iloc[:, 1:]], axis=1)
+    return pd.concat([keys, table.drop(columns=packed)], axis=1)
 
 
 def _codes_only(table: pd.DataFrame, origin: Origin) -> pd.DataFrame:
@@ -64,5 +69,5 @@ def _codes_only(table: pd.DataFrame, origin: Origin) -> pd.DataFrame:
                 codes, labels = distinct(column)
                 short = pd.array(list(map(_code, labels)), dtype="str")
                 column = pd.Series(short.take(codes), table.index)
-            kept[name] = column
+            kept[name.lower()] = column
     return pd.DataFrame(kept)

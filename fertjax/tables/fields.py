@@ -16,6 +16,7 @@ from fertjax.tables.labels import (
     read_years,
 )
 from fertjax.tables.measures import MEASURES
+from fertjax.tables.names import PENDING
 from fertjax.tables.origin import Origin, quoted
 from fertjax.tables.request import Request
 from fertjax.tables.summary import counted
@@ -35,7 +36,8 @@ def read_fields(table: pd.DataFrame, request: Request, origin: Origin) -> pd.Dat
         ages, widths = _given_widths(table["age_width"], ages, widths, origin)
     fields: dict[str, Any] = {}
     for name, column in table.items():
-        fields |= _read(str(name), column, fields, request, origin)
+        is_key = name in PENDING and ("rate" in table or name in (request.keys or ()))
+        fields |= _as_key(column, origin) if is_key else _read(column, fields, request, origin)
     fields |= {"age": ages, "age_width": widths}
     typed = pd.DataFrame(fields, table.index, copy=False)
     for name in ("year", "cohort", "order"):
@@ -44,13 +46,18 @@ def read_fields(table: pd.DataFrame, request: Request, origin: Origin) -> pd.Dat
     return typed
 
 
+def _as_key(column: pd.Series, origin: Origin) -> dict[str, Any]:
+    return {str(column.name): (clean_text(column, origin) if origin.is_file else column).array}
+
+
 def _read(
-    name: str, column: pd.Series, earlier: dict[str, Any], request: Request, origin: Origin
+    column: pd.Series, earlier: dict[str, Any], request: Request, origin: Origin
 ) -> dict[str, Any]:
     """The typed column, and any other that it implies."""
+    name = str(column.name)
     if name in ("age", "age_width"):
         return {}
-    if name in _NUMBERS and name not in (request.keys or ()):
+    if name in _NUMBERS:
         may_count = name == "value" and (request.has_exposure or request.measure == "exposure")
         return {
             name: to_numbers(column, origin, counts=may_count or name in ("births", "exposure"))
@@ -69,7 +76,7 @@ def _read(
         return {name: read_truths(column, origin) | earlier.get(name, False)}
     if name == "age_definition":
         return {name: read_definitions(column, origin)}
-    return {name: (clean_text(column, origin) if origin.is_file else column).array}
+    return _as_key(column, origin)
 
 
 def _one_time_column(table: pd.DataFrame, request: Request, origin: Origin) -> pd.DataFrame:
@@ -145,9 +152,8 @@ def _whole_widths(column: pd.Series, numbers: np.ndarray, most: int, origin: Ori
 def _given_widths(
     column: pd.Series, ages: np.ndarray, labelled: np.ndarray, origin: Origin
 ) -> tuple[np.ndarray, np.ndarray]:
-    if column.dtype == np.int64 and not labelled.any() and len(column):
-        if column.min() >= 1 and column.max() < 99:
-            return ages, column.to_numpy()
+    if column.dtype == np.int64 and not labelled.any() and 1 <= column.min() <= column.max() < 99:
+        return ages, column.to_numpy()
     numbers = to_numbers(column, origin)
     # The Human Fertility Collection marks open groups with -99 and 99, and the UN with -1.
     below, above = numbers == -99, (numbers == 99) | (numbers == -1)

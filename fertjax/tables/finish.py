@@ -1,10 +1,11 @@
 """The last step of reading: rates from births or percentages, and the columns in order."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
+from fertjax.tables.cells import to_numbers
 from fertjax.tables.keys import keys_of
 from fertjax.tables.names import ANNOTATIONS, VALUES
 from fertjax.tables.origin import Origin
@@ -26,15 +27,12 @@ def with_columns(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
     return table.assign(**{name: _DEFAULTS.get(name, "") for name in names if name not in table})
 
 
-def with_rates(table: pd.DataFrame, origin: Origin, own_keys: Collection[str] = ()) -> pd.DataFrame:
+def with_rates(table: pd.DataFrame, origin: Origin) -> pd.DataFrame:
     """Finish a checked table: work out its rates if it has none, and put its columns in order."""
-    if "percent" in table and "rate" not in table:
-        table = table.assign(rate=_from_percentages(table, origin))
-    elif "rate" not in table:
-        table = table.assign(rate=_from_births(table, origin))
-    elif "tfr" in table and "tfr" not in own_keys:
-        origin.note("tfr", "left out the column of TFRs. keys= (--keys) can name it as a key.")
-    keys = [name for name in table.columns if name in keys_of(table) or name in own_keys]
+    keys = keys_of(table)
+    if "rate" not in table:
+        work_out = _from_percentages if "percent" in table else _from_births
+        table = table.assign(rate=work_out(table, origin))
     table = table[[*keys, *(name for name in (*VALUES, *ANNOTATIONS) if name in table)]]
     top = highest(table["rate"].to_numpy())
     table.attrs = {SETTLED: top} if top > 1 else {}
@@ -51,7 +49,7 @@ def _from_percentages(table: pd.DataFrame, origin: Origin) -> pd.Series:
         "scale",
         "percentages of the TFR became rates: TFR × percentage / 100 / years in the age group.",
     )
-    return table["tfr"] * table["percent"] / 100 / table["age_width"]
+    return to_numbers(table["tfr"], origin) * table["percent"] / 100 / table["age_width"]
 
 
 def _from_births(table: pd.DataFrame, origin: Origin) -> pd.Series:

@@ -95,18 +95,29 @@ def find_header(rows: Rows, sought: Sought, *, aligned: bool = False) -> Header:
         names = ["", *names[:-1]]
     around = rows[:main] + rows[main + 1 : start]
     title = "\n".join(" ".join(filter(None, row)) for row in around if any(row))
-    return Header(names, start, scores[main], title, decimal_mark(rows[start:]))
+    return Header(
+        names, start, scores[main], title.replace("\xa0", " "), decimal_mark(rows[start:])
+    )
 
 
 def _continues(row: list[str], header: list[str], sought: Sought) -> bool:
     """Whether a row below the header is more of it: units, or the ends of long names."""
     cells = [cell for cell in row if cell]
-    if any(is_number(cell) or cell.lower() in MISSING for cell in cells):
+    if any(map(is_number, cells)) or "NA" in cells:
         return False
+    cells = [cell for cell in cells if cell.lower() not in MISSING]
+    pairs = zip(header, row, strict=False)
+    if not cells or any(
+        not sought.knows(top) and sought.knows(f"{top} {end}") for top, end in pairs if top
+    ):
+        return True
     first = next(at for at, cell in enumerate(header) if cell)
     if not any(row[: first + 1]) or not header[0]:
         return not any(parse_age(cell) for cell in cells) or not header[0]
-    return sum(bool(_UNIT.fullmatch(cell)) or sought.knows(cell) for cell in cells) > len(cells) / 2
+    units = [
+        cell for cell in cells if _UNIT.fullmatch(cell) or "per " in cell or sought.knows(cell)
+    ]
+    return len(units) > len(cells) / 2 and not any(re.search(r"\d-\d", cell) for cell in cells)
 
 
 def _name(at: int, above: Rows, main: list[str], below: Rows, sought: Sought) -> str:

@@ -3,13 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from fertjax.tables.cells import as_text, clean_text, distinct
+from fertjax.tables.cells import as_text, clean_text, distinct, warn_of_twins
 from fertjax.tables.fields import fill_down
 from fertjax.tables.names import (
     ANNOTATIONS,
     KNOWN_KEYS,
     PENDING,
     VALUES,
+    key_columns,
     match_column,
     no_such_column,
     role_of,
@@ -17,13 +18,12 @@ from fertjax.tables.names import (
 from fertjax.tables.origin import Origin, listed, quoted
 from fertjax.tables.schedules import number_groups
 
-NOT_KEYS = (*VALUES, *ANNOTATIONS, *PENDING)
-
 _FRAGMENT_ROWS = 5
 
 
 def keys_of(table: pd.DataFrame) -> list[str]:
-    return [name for name in table.columns if name not in NOT_KEYS]
+    """Like `key_columns`, for a table that is still being read."""
+    return [name for name in key_columns(table) if "rate" in table or name not in PENDING]
 
 
 def named_keys(
@@ -98,7 +98,7 @@ def _tidy_text(
         if (text == "").any():
             table = _with_dittos(table, name, origin)
         if origin.is_file:
-            _warn_of_twins(text, origin)
+            warn_of_twins(text, origin)
     return table
 
 
@@ -118,20 +118,6 @@ def _with_dittos(table: pd.DataFrame, name: str, origin: Origin) -> pd.DataFrame
 def _repeats(table: pd.DataFrame, keys: list[str]) -> int:
     known = [name for name in KNOWN_KEYS if name in table and name not in keys]
     return int(table.duplicated([*known, *keys, "age", "age_width"]).sum())
-
-
-def _warn_of_twins(text: pd.Series, origin: Origin) -> None:
-    names = text.drop_duplicates()
-    plain = names.str.normalize("NFKC") if not names.str.isascii().all() else names
-    plain = plain.str.lower().str.rstrip(".")
-    if plain.duplicated().any():
-        twins = names[plain == plain[plain.duplicated()].iloc[0]]
-        origin.note(
-            f"twins {text.name}",
-            f"{listed(twins)} in column {quoted(text.name)} were kept apart. If they are one, "
-            "spell them alike.",
-            serious=True,
-        )
 
 
 def _per_age_columns(table: pd.DataFrame, keys: list[str]) -> list[str]:

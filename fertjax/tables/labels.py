@@ -1,12 +1,11 @@
 """Years, birth orders, age definitions and yes-or-no columns as people write them."""
 
 import re
-import unicodedata
 
 import numpy as np
 import pandas as pd
 
-from fertjax.tables.cells import MISSING, read_labels
+from fertjax.tables.cells import MISSING, plain_label, read_labels
 from fertjax.tables.origin import Origin
 
 BLANK = np.iinfo(np.int64).min
@@ -31,8 +30,7 @@ _TRUTH = dict.fromkeys(("true", "1", "1.0", "yes", "t", "y", "wahr", "vrai"), Tr
 
 def parse_years(label: str) -> tuple[int, int] | None:
     """A year or a span as its first and last number. 2019/20 is the one year from 2019."""
-    text = unicodedata.normalize("NFKC", re.sub("[¹²³⁴⁵⁶⁷⁸⁹]", "", label)).lower().strip()
-    text = re.sub("[‐-―−]", "-", text)
+    text = plain_label(label)
     if match := _YEAR.fullmatch(text):
         return (int(match[1] or match[2]),) * 2
     if match := _DATE.fullmatch(text):
@@ -83,7 +81,7 @@ def read_years(column: pd.Series, origin: Origin) -> tuple[np.ndarray, np.ndarra
 
 def parse_order(label: str) -> tuple[int, bool] | None:
     """A birth order, with 0 for all births, and whether it takes in the higher orders."""
-    text = label.lower().strip()
+    text = plain_label(label)
     for number, word in enumerate(_ORDINALS, 1):
         text = text.replace(word, str(number))
     if re.fullmatch(r"t|total|all( births| orders)?", text):

@@ -22,7 +22,7 @@ _USUAL = {
     "age": "age agegroup ardy agereached ageofmother ageofmotheratbirth mothersage motherage "
     "maternalage agegrp ageclass agegroups ages ageinyears ageyears agerange ageband "
     "ageinterval agegrpstart agestart acy alter altersgruppe edad idade eta alder x",
-    "age_width": "agewidth ageint agegrpspan agespan width",
+    "age_width": "agewidth ageint agegrpspan agespan",
     "rate": "rate asfr fx agespecificfertilityrate agespecificfertilityrates fertilityrate "
     "fertilityrates rates asfrs nfx 5fx 1fx birthrate agespecificbirthrate fertility "
     "agespecificfertility agespecificrate",
@@ -37,7 +37,7 @@ _USUAL = {
     "cohort": "cohort birthcohort",
     "order": "order birthorder ordbrth livebirthorder",
     "age_definition": "agedefinition agedef",
-    "note": "note notes footnote footnotes",
+    "note": "note notes footnote footnotes remark remarks comment comments",
 } | {name: name.replace("_", "") for name in ("year_width", *ANNOTATIONS[:-1])}
 _ROLES = {
     name: (role, rank) for role, names in _USUAL.items() for rank, name in enumerate(names.split())
@@ -70,14 +70,18 @@ def rank_of(name: str) -> int:
     return -1 if name in ROLES else _ROLES[plain_name(name)][1]
 
 
-def check_columns(columns: object) -> dict[str, str]:
+def check_columns(columns: object, standard: Collection[str]) -> dict[str, str]:
+    """`columns=` with our names first. A pair in the order of `DataFrame.rename` is turned round."""
     if columns is None:
         return {}
     if not isinstance(columns, Mapping):
         raise InputError(
             f'columns= maps standard names to yours, as in {{"age": "Alder"}}, not {columns!r}.'
         )
-    return {str(ours): str(theirs) for ours, theirs in columns.items()}
+    pairs = [(str(one), str(other)) for one, other in columns.items()]
+    return dict(
+        pair[::-1] if pair[0] not in standard and pair[1] in standard else pair for pair in pairs
+    )
 
 
 def name_list(names: Collection[str] | str | None, argument: str) -> list[str] | None:
@@ -114,15 +118,9 @@ def named_by_user(
         found = match_column(theirs, names)
         if found in renames:
             raise InputError(f"columns= (--columns) names {quoted(theirs)} twice.")
-        if found is not None:
-            renames[found] = ours
-        elif ours not in names:
+        if found is None:
             raise no_such_column(theirs, names, "columns= (--columns) names", origin)
-        elif theirs in ROLES or theirs == "children":
-            raise InputError(
-                f"columns= (--columns) has the standard name first: write {theirs}={ours}, "
-                f"or {{{theirs!r}: {ours!r}}} in Python."
-            )
+        renames[found] = ours
     return renames
 
 

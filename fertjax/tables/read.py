@@ -74,7 +74,7 @@ def read_rates(
         women, theirs = _read_all(exposure, _side_request(request, "exposure"), None)
         table = table.assign(exposure=join_exposure(table, women, theirs[0]))
         origins += theirs
-    if tfr is not None and "percent" not in table:
+    if tfr is not None and ("rate" in table or "percent" not in table):
         raise origins[0].error(
             "tfr= (--tfr) is for percentages of the TFR, and these schedules do not sum to 100. "
             "Leave it out, or name the percentages with columns={'percent': NAME}."
@@ -85,7 +85,7 @@ def read_rates(
         totals, theirs = _read_all(tfr, _side_request(request, "tfr"), None)
         table = table.assign(tfr=join_tfr(table, totals, theirs[0]))
         origins += theirs
-    table = with_rates(table, origins[0], request.keys or ())
+    table = with_rates(table, origins[0])
     for origin in origins:
         origin.tell()
     return table

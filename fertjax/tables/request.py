@@ -68,14 +68,8 @@ def make_request(
     *,
     has_exposure: bool = False,
 ) -> Request:
-    named = check_columns(columns)
-    for ours, theirs in named.items():
-        if ours not in ROLES and theirs in ROLES:
-            named = {theirs: ours}
-            raise InputError(
-                f"columns= (--columns) has the standard name first: write {theirs}={ours}, "
-                f"or {named} in Python."
-            )
+    named = check_columns(columns, ROLES)
+    for ours in named:
         one_of("standard column", ours, [role for role in ROLES if role != "value"])
     if per is not None and (
         isinstance(per, bool) or not isinstance(per, Real) or not 0 < per < math.inf

@@ -26,8 +26,11 @@ class Verdict:
     measure: str
     per: float = 1
 
-    def apply(self, table: pd.DataFrame) -> pd.DataFrame:
+    def apply(self, table: pd.DataFrame, keys: list[str], origin: Origin) -> pd.DataFrame:
         source = judged_column(table)
+        if "tfr" in table and "tfr" not in keys and self.measure != "percent":
+            origin.note("tfr", "left out the column of TFRs.")
+            table = table.drop(columns="tfr")
         if source is not None and source != self.measure:
             table = table.rename(columns={source: self.measure})
         if self.per == 1:

@@ -67,7 +67,7 @@ def stream_rates(
             survey = _Survey(path, origin_of(source), request, conditions, survey.keys)
         origin = survey.origin
         verdict = judge(survey.judged, survey.evidence, request, origin)
-        with_rates(verdict.apply(survey.sample), origin, survey.keys or ())
+        with_rates(verdict.apply(survey.sample, survey.keys or [], origin), origin)
         check_found(conditions, survey.rows_chosen, "schedule")
         origin.tell()
         quiet, names = origin_of(source), list(survey.columns)
@@ -75,7 +75,7 @@ def stream_rates(
             table = with_columns(check_schedules(keyed, request, quiet).table, names)[names]
             table = matching(table.reset_index(drop=True), conditions, [*keyed.keys, "age"])
             if len(table):
-                yield with_rates(verdict.apply(table), quiet, keyed.keys)
+                yield with_rates(verdict.apply(table, keyed.keys, quiet), quiet)
 
 
 def estimate_rows(path: str) -> int:

@@ -9,8 +9,8 @@ from fertjax.tables.ages import NO_AGE
 from fertjax.tables.cells import as_text, to_numbers, try_numbers
 from fertjax.tables.labels import parse_order
 from fertjax.tables.measures import other_measure
-from fertjax.tables.names import plain_name
-from fertjax.tables.origin import Origin, listed
+from fertjax.tables.names import ROLES, plain_name
+from fertjax.tables.origin import Origin, listed, quoted
 from fertjax.tables.request import Request, age_heading, age_label, year_heading, year_label
 
 _BY_ORDER = re.compile(r"(asfr|rate|order|birth order|f|b|births)[ _.]?(\d(?:\+|p|plus)?)", re.I)
@@ -67,19 +67,44 @@ def lengthen(
     if across == "order":
         labels, measures = _order_columns(table, spread)
     else:
+        _refuse_stray_headings(table, across, spread, request, origin)
+        spread = sorted(spread, key=lambda name: _place(name, across))
         labels = [age_label(name) if across == "age" else year_label(name) for name in spread]
         measures = {"value": list(spread)}
     used = {name for names in measures.values() for name in names}
     totals = [name for name in table.columns if name not in used and _is_summary(name)]
     if totals:
         origin.note("summaries", f"left out {listed(totals)}, which is for all ages or years.")
-    rest = table.drop(columns=[*used - {None}, *totals])
+    rest = table.drop(columns=[*filter(None, used), *totals])
     long = rest.take(np.repeat(np.arange(len(table)), len(labels)))
     long[across] = pd.array(labels, dtype="str").take(np.tile(np.arange(len(labels)), len(table)))
     for measure, names in measures.items():
         counts = measure == "births" or request.has_exposure or request.measure == "exposure"
         long[measure] = _numbers(table, names, counts, origin).ravel()
     return long
+
+
+def _place(name: str, across: str) -> tuple[int, int]:
+    return (age_heading(name) if across == "age" else year_heading(name)) or (0, 0)
+
+
+def _refuse_stray_headings(
+    table: pd.DataFrame, across: str, spread: list[str], request: Request, origin: Origin
+) -> None:
+    """A column of rates under a heading that was not understood must not pass for a key."""
+    names = list(table.columns)
+    within = names[names.index(spread[0]) : names.index(spread[-1])]
+    for name in names:
+        if name in spread or name in ROLES or _is_summary(name) or request.keys is not None:
+            continue
+        if name in within or re.search(r"(?<!\d)\d\d(?!\d)", name):
+            numbers, unread = try_numbers(table[name], Origin())
+            is_fraction = (numbers[np.isfinite(numbers)] % 1 > 0).any()
+            if not unread.any() and (is_fraction or (name in within and (numbers > 0).any())):
+                raise origin.error(
+                    f"the heading {quoted(name)} stands among {across}s but is not one. Correct "
+                    "it, or leave the column out by naming the keys with keys= (--keys)."
+                )
 
 
 def _is_summary(name: str) -> bool:

@@ -74,7 +74,7 @@ def read_women(
     if kept is not None:
         kept += [condition.column for condition in conditions]
         kept = [name for name in kept if name != "file" or len(sources) == 1]
-    request = _Request(check_columns(columns), kept)
+    request = _Request(check_columns(columns, _USUAL), kept)
     sought = Sought(request.score, request.knows, 2, request.wanted)
     parts = [_read_one(one, request, sought, sheet) for one in sources]
     table = stack_files(parts, name_files=len(parts) > 1)
