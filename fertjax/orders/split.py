@@ -4,6 +4,8 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from fertjax.orders.estimates import estimate_by_parity, estimate_by_pierrard, fit_humps
 from fertjax.orders.inputs import Births, pack_births
 from fertjax.orders.labels import label_split
@@ -54,6 +56,9 @@ def split_orders(
         keys, columns, per: How to read the table, as in `read_rates`.
         client, devices, threads, checkpoint, progress: Where the work runs.
     """
+    for name, flag in (("history", history), ("retrained", retrained)):
+        if not isinstance(flag, bool | np.bool_):
+            raise InputError(f"{name} must be True or False, not {flag!r}.")
     chosen = _choose_model(method, model, retrained)
     births = pack_births(as_rate_table(rates, keys=keys, columns=columns, per=per))
     _explain_orders(births)

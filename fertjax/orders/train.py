@@ -20,9 +20,10 @@ from fertjax.orders.surface import Series, arrange
 from fertjax.orders.training_set import TrainingSet, gather
 from fertjax.runtime.arguments import one_of, whole_number
 from fertjax.runtime.devices import Devices
-from fertjax.runtime.errors import InputError, notify
+from fertjax.runtime.errors import InputError, notify, warn
 from fertjax.runtime.tasks import Execution, run_tasks
 from fertjax.tables.rates import as_rate_table
+from fertjax.tables.summary import counted
 
 _NETWORKS = 3
 # Training draws about this many cohorts in all, so more would cost memory and teach nothing.
@@ -133,6 +134,11 @@ def train_pierrard(data: TrainingSet, execution: Execution, published: bool = Fa
     targets = every.parameters.reshape(len(single), step, -1)[:, 1:]
     # As in the paper, a schedule counts only if all its fits converged.
     sound = (every.status.reshape(-1, step) == "ok").all(axis=1)
+    if (unsound := ((data.fold >= 0) & ~sound).sum()) > 0:
+        warn(
+            f"Pierrard's tables leave out {counted(int(unsound), 'schedule')} with missing ages, "
+            "or with an order whose curve could not be fitted."
+        )
 
     def tables_from(rows: np.ndarray) -> pierrard.PierrardTables:
         own = pierrard.regress(fits.parameters[rows], targets[rows], fits.level[rows])

@@ -1,5 +1,7 @@
 """Estimated birth orders, beside the observed ones."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -13,7 +15,7 @@ from fertjax.runtime.errors import InputError, notify
 
 _MOST_PANELS = 12
 _SAMPLE = 6
-_DOTS = {"linestyle": "none", "marker": "o", "markersize": 2.8}
+_DOTS: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 2.8}
 _TOTAL_LABELS = {"tfr": "Births per woman", "mean_age": "Mean age at birth (years)"}
 _CLOCK_LABELS = {"year": "Year", "cohort": "Women's year of birth"}
 
@@ -67,7 +69,7 @@ def plot_totals(
             colour, time = PALETTE[order - 1], rows[clock].to_numpy(float)
             # The line breaks where years are missing, and a dash marks each year on its own.
             steps = np.diff(time)
-            gaps = np.flatnonzero(steps > 2 * np.median(steps)) + 1 if len(steps) else []
+            gaps = np.flatnonzero(steps > 2 * np.median(steps if len(steps) else 1)) + 1
             line = (np.insert(values, gaps, np.nan) for values in (time, rows[column].to_numpy()))
             panel.plot(*line, color=colour, marker="_", markersize=2 if len(steps) else 14)
             if seen is not None and clock in seen:
@@ -133,7 +135,7 @@ def _finish(
     ]
     handles += extra
     if seen:
-        handles.append(Line2D([], [], color="#555555", label="Observed", **_DOTS))  # type: ignore[arg-type]
+        handles.append(Line2D([], [], color="#555555", label="Observed", **_DOTS))
     figure.legend(handles=handles, loc="outside right upper", frameon=False, fontsize="small")
     figure.supxlabel(across, fontsize="medium")
     figure.supylabel(up, fontsize="medium")
