@@ -27,8 +27,9 @@ def run(report: Report) -> None:
     )
     _race(report)
     report.text(
-        "Growth, on the whole survey and on ten copies. With a continuous age no two women "
-        "collapse into one row. Times include compilation; memory is the process's peak."
+        "Growth, with 2 chains of 300 draws on the whole survey and on ten copies. With a "
+        "continuous age no two women collapse into one row. Times include compilation; memory is "
+        "the process's peak."
     )
     formulas = (FORMULA, "exact + residence")
     report.table([_growth(formula, copies) for formula in formulas for copies in (1, 10)])
@@ -64,7 +65,7 @@ def _race(report: Report) -> None:
             {
                 "Sampler": name,
                 "Time": f"{one['seconds']:.1f} s",
-                "Cores busy": f"{one['cpu'] / one['seconds']:.1f}",
+                "CPU time": f"{one['cpu']:.1f} s",
                 "Steps a draw": f"{one['steps']:.0f}",
                 "Bulk ESS": f"{one['bulk']:,.0f}",
                 "Tail ESS": f"{one['tail']:,.0f}",
@@ -93,8 +94,8 @@ def _timed(sample: Any) -> dict[str, Any]:
     wall, cpu = time.perf_counter(), time.process_time()
     draws, steps = sample()
     figures = {"seconds": time.perf_counter() - wall, "cpu": time.process_time() - cpu}
-    for kind in ("bulk", "tail"):
-        sizes = [arviz.ess(one, method=kind, prob=(0.05, 0.95)) for one in np.moveaxis(draws, 2, 0)]
+    for kind, options in (("bulk", {}), ("tail", {"prob": (0.05, 0.95)})):
+        sizes = [arviz.ess(one, method=kind, **options) for one in np.moveaxis(draws, 2, 0)]
         figures[kind] = float(min(sizes))
     moments = {"means": draws.mean(axis=(0, 1)).tolist(), "sds": draws.std(axis=(0, 1)).tolist()}
     return figures | moments | {"steps": float(steps)}
@@ -165,7 +166,7 @@ def _growth(formula: str, copies: int) -> dict[str, str]:
 
 def time_copies(formula: str, copies: int) -> list[float]:
     women, sample_zipcp = dhs_model(copies), fj.sample_zipcp
-    return [len(women), seconds(lambda: sample_zipcp(women, formula))]
+    return [len(women), seconds(lambda: sample_zipcp(women, formula, chains=2, draws=300))]
 
 
 def _misfit(name: str) -> list[dict[str, str]]:

@@ -114,7 +114,7 @@ def _observe(survey: Survey, unit: np.ndarray) -> tuple[Observations, dict[int, 
 
     A group counts with its women's mean weight, and they count within it in proportion to theirs.
     """
-    weight = np.bincount(unit, survey.weight)
+    weight: np.ndarray = np.bincount(unit, survey.weight)
     if survey.shared is not None:
         weight = weight / np.bincount(unit)
     blocks, columns, screens = [], [], {}

@@ -42,11 +42,12 @@ class Sampling:
 def sigma_design_effect(scores: np.ndarray, weight: np.ndarray, variance: np.ndarray) -> float:
     """By what factor the design inflates the variance of σ's efficient score.
 
-    Twice the weighted log-likelihood ratio for σ is this times a χ² (Rao and Scott).
+    Twice the weighted log-likelihood ratio for σ is this times a χ² (Rao and Scott). With few
+    clusters the estimate can fall to zero by chance, so we never let it narrow an interval.
     """
     plain = scores.T * weight @ scores
     efficient = np.append(-np.linalg.lstsq(plain[:-1, :-1], plain[:-1, -1])[0], 1.0)
     unadjusted = efficient @ plain @ efficient
     if not unadjusted > 1e-12 * plain[-1, -1]:
         return 1.0  # The coefficients can stand in for σ, so the profile is flat anyway.
-    return float(efficient @ variance @ efficient / unadjusted)
+    return float(np.fmax(efficient @ variance @ efficient / unadjusted, 1.0))

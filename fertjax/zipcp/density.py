@@ -8,9 +8,10 @@ differentiation would store every term of the truncated Poisson sum.
 import math
 from typing import Any
 
-from jaxtyping import ArrayLike, Float
+import numpy as np
+from jaxtyping import Array, Float
 
-Rows = Float[ArrayLike, "*rows"]
+Rows = Float[Array | np.ndarray, "*rows"]
 
 # Beyond these indices a probability is 0 or 1 to rounding, and exp would soon overflow.
 _LOWEST, _HIGHEST = -36.0, 300.0

@@ -98,14 +98,15 @@ def run_nuts(
     nuts, unit_mass = blackjax.nuts.build_kernel(), jnp.ones_like(state.position)
     _, tune, _ = dual_averaging_adaptation(acceptance)
     keys = jax.random.wrap_key_data(jnp.asarray(key), impl="threefry2x32")
+    adapts = jnp.asarray(acceptance) > 0
 
     def step(number: jax.Array, carry: tuple) -> tuple:
         state, tuning, record = carry
-        size = jnp.exp(jnp.where(acceptance > 0, tuning.log_step_size, tuning.log_step_size_avg))
+        size = jnp.exp(jnp.where(adapts, tuning.log_step_size, tuning.log_step_size_avg))
         own_key = jax.random.fold_in(keys, number)
         state, info = nuts(own_key, state, log_density, size, unit_mass, MOST_DOUBLINGS)
         tuned = tune(tuning, info.acceptance_rate)
-        tuning = jax.tree.map(partial(jnp.where, acceptance > 0), tuned, tuning)
+        tuning = jax.tree.map(partial(jnp.where, adapts), tuned, tuning)
         figures = (info.energy, info.acceptance_rate, info.num_integration_steps, info.is_divergent)
         row = jnp.concatenate([state.position, jnp.array([state.logdensity, *figures])])
         return state, tuning, record.at[number].set(row)

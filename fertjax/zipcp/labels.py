@@ -37,7 +37,7 @@ def label_sample(model: Model, group: int, sample: Sample) -> tuple[pd.DataFrame
     }
     problems = {sample.status: sample.note}
     if sample.exists:
-        problems = _sampling_problems(row) | _data_problems(row, outcomes.timed.any())
+        problems = _sampling_problems(row) | _data_problems(row, bool(outcomes.timed.any()))
     status = next(iter(problems), "ok")
     params["status"] = status
     if sample.exists:

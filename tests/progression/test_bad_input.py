@@ -43,7 +43,7 @@ def test_separated_terms_are_named_and_the_others_stand(women, children, level, 
     ratios = fit.predict({"education": [level, "b"], "x": [1, 1]}).query("parity == 2")
     assert ratios.status.tolist() == ["separated", "ok"]
     assert ratios.ratio.iloc[0] == children - 2
-    expected = theirs.predict({"education": ["b"], "x": [1]}).iloc[0]
+    expected = theirs.predict(pd.DataFrame({"education": ["b"], "x": [1]})).iloc[0]
     assert ratios.ratio.iloc[1] == pytest.approx(expected, abs=1e-6)
 
 

@@ -28,7 +28,7 @@ def test_modes_of_large_groups_are_found_from_afar(link):
     index, loading = np.array([8.0, -8.0, -40.0]), np.array([3.0, -3.0, 3.0])
     count, unit = np.array([5000.0, 2000.0, 1.0]), np.array([0, 0, 1])
     with float64():
-        modes, widths = find_modes(index, loading, count, unit, np.array([5.0, -5.0]), link)
+        modes, widths = np.array(find_modes(index, loading, count, unit, np.array([5.0, -5]), link))
     for number in range(2):
 
         def loss(z, own=unit == number):

@@ -115,3 +115,10 @@ def test_frailty_groups_must_lie_within_clusters(women):
         weighted(women, frailty="stratum", cluster="cluster")
     with pytest.warns(fj.FertjaxWarning, match="too few"):
         assert weighted(women, frailty="stratum", strata=False).fits.clusters[0] == 5
+
+
+def test_a_few_groups_never_narrow_sigmas_interval(women):
+    women = women.assign(weight=1.0, third=women.cluster % 3, stratum=0)
+    options = {"formula": "x * education", "parities": [0, 1], "frailty": "third"}
+    plain, robust = fj.fit_progression(women, **options), weighted(women, **options)
+    assert robust.fits.sigma_high[0] >= plain.fits.sigma_high[0] - 1e-6
