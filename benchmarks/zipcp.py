@@ -11,19 +11,18 @@ from benchmarks.report import SHARED, Report, in_fresh_process, main, seconds
 from benchmarks.surveys import WOMEN, dhs_model, verdict
 
 FORMULA = "decade + residence + education"
-# NumPyro's time grows with the women and ours hardly does, so a part of the survey favours it.
-RACE_WOMEN = 3000
 
 
 def run(report: Report) -> None:
     report.section("ZIP-CP")
     report.text(f"`python -m benchmarks.zipcp`. {_agreement()}")
     report.text(
-        f"Speed on {RACE_WOMEN:,} women of the DHS model survey, with `{FORMULA}` in all four "
+        f"Speed on the DHS model survey's 8,348 women, with `{FORMULA}` in all four "
         "blocks (24 coefficients). The peer is the same model written plainly in NumPyro, in "
         "float64, with a dense mass matrix and 4 parallel chains of 500 + 1,000 draws. Each runs "
         "in a new process with no compile cache, and the time includes compilation but not "
-        "imports. ESS is the smallest over the coefficients, by ArviZ."
+        "imports. ESS is the smallest over the coefficients, by ArviZ. NumPyro's time grows with "
+        "the women and ours is mostly compilation, so the ratio is lower on a smaller survey."
     )
     _race(report)
     report.text(
@@ -83,10 +82,6 @@ def _race(report: Report) -> None:
     )
 
 
-def _race_women() -> pd.DataFrame:
-    return dhs_model().sample(RACE_WOMEN, random_state=0)
-
-
 def _timed(sample: Any) -> dict[str, Any]:
     """`sample` returns draws of (chains, draws, coefficients) and the mean steps a draw."""
     import arviz
@@ -102,7 +97,7 @@ def _timed(sample: Any) -> dict[str, Any]:
 
 
 def time_ours() -> list[dict[str, Any]]:
-    women, sample_zipcp = _race_women(), fj.sample_zipcp
+    women, sample_zipcp = dhs_model(), fj.sample_zipcp
 
     def sample() -> tuple[np.ndarray, float]:
         posterior = sample_zipcp(women, FORMULA)
@@ -120,7 +115,7 @@ def time_numpyro() -> dict[str, Any]:
 
     numpyro.set_host_device_count(4)
     numpyro.enable_x64()
-    women = _race_women()
+    women = dhs_model()
     covariates = np.asarray(formulaic.model_matrix(FORMULA, women), float)
     outcomes = women[["children", "age", "age_first_birth"]].to_numpy().T
 

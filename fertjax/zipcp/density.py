@@ -54,8 +54,12 @@ def age_terms(
     before = xp.zeros_like(mean)
     for power in reversed(range(span)):
         before = before * mean + xp.where(power < limit, 1 / math.factorial(power), 0.0)
-    total = before + xp.exp(limit * clipped - log_factorial)
-    log_total = xp.log(total) + limit * xp.maximum(index - clipped, 0)
+    # XLA repeats a chain of cheap operations for each of its uses, unless it ends in a division.
+    log_last = limit * clipped - log_factorial
+    last = xp.exp(log_last)
+    before = before / xp.maximum(last, 1)
+    total = before + xp.minimum(last, 1)
+    log_total = xp.log(total) + xp.maximum(log_last, 0) + limit * xp.maximum(index - clipped, 0)
     return years * index - mothers * log_total, years - mothers * (mean * before / total)
 
 

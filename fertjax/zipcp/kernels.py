@@ -20,7 +20,7 @@ from jaxtyping import ArrayLike, Float, Int, UInt32
 
 from fertjax.zipcp.likelihood import COUNT_TOTALS, Shape, age_sums, count_sums
 
-CHUNK = 256
+CHUNK = 128
 RUN_LENGTH = 100
 MOST_DOUBLINGS = 10
 STATISTICS = ("log_density", "energy", "acceptance", "steps", "divergent")

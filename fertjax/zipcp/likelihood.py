@@ -114,8 +114,8 @@ def count_sums(coefficients: Any, table: Any, shape: Shape) -> Any:
     index = _index(coefficients[:beta1], x)
     hurdle, hurdle_slope = hurdle_terms(index + _index(coefficients[beta1:], z), childless, mothers)
     value, slope = children_terms(index, mothers, children)
-    rows = [(hurdle + value)[None], x * (hurdle_slope + slope), z * hurdle_slope]
-    return xp.concatenate(rows).sum(axis=1)
+    total = (hurdle + value).sum(keepdims=True)
+    return xp.concatenate([total, _gradient(x, hurdle_slope + slope), _gradient(z, hurdle_slope)])
 
 
 def age_sums(coefficients: Any, table: Any, shape: Shape) -> Any:
@@ -123,7 +123,7 @@ def age_sums(coefficients: Any, table: Any, shape: Shape) -> Any:
     xp, covariates = table.__array_namespace__(), table[:-AGE_TOTALS]
     index = _index(coefficients, covariates)
     value, slope = age_terms(index, table[-4], table[-3], table[-2], table[-1], shape.span)
-    return xp.concatenate([value[None], covariates * slope]).sum(axis=1)
+    return xp.concatenate([value.sum(keepdims=True), _gradient(covariates, slope)])
 
 
 def _identified(covariates: np.ndarray) -> np.ndarray:
@@ -133,6 +133,10 @@ def _identified(covariates: np.ndarray) -> np.ndarray:
     return (vectors[:, values < 1e-13] ** 2).sum(axis=1) < 1e-6
 
 
+# NumPy's einsum, unlike its matrix product, rounds alike on any number of threads.
 def _index(coefficients: Any, covariates: Any) -> Any:
-    """Not a matrix product, whose rounding could depend on the number of threads."""
-    return (coefficients[:, None] * covariates).sum(axis=0)
+    return covariates.__array_namespace__().einsum("c,cr->r", coefficients, covariates)
+
+
+def _gradient(covariates: Any, slope: Any) -> Any:
+    return covariates.__array_namespace__().einsum("cr,r->c", covariates, slope)

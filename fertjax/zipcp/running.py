@@ -18,7 +18,7 @@ from fertjax.zipcp.likelihood import Posterior
 from fertjax.zipcp.model import Model
 
 # Tables are padded to this many chunks times a power of 4, so that most surveys share a shape.
-_FEWEST_CHUNKS = 16
+_FEWEST_CHUNKS = 32
 
 
 @dataclass(frozen=True)

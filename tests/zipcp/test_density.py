@@ -23,7 +23,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::fertjax.FertjaxWarning")
 
 
 def target_of(posterior):
-    tables = (chunked(table, 3) for table in (posterior.counts, posterior.ages))
+    tables = (chunked(table, 8) for table in (posterior.counts, posterior.ages))
     return Target(*tables, posterior.precision, np.zeros(8), np.eye(8))
 
 
