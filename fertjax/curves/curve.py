@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from fertjax.curves.coordinates import Bounds, Coordinates
+from fertjax.curves.leads import Leads
 from fertjax.curves.moments import Moments
 from fertjax.runtime.errors import InputError
 from fertjax.runtime.precision import float64
@@ -16,8 +17,7 @@ from fertjax.runtime.precision import float64
 Start = Sequence[Any] | Mapping[str, Any]
 """A value for each parameter, by position or by name: a number, or an array with one a schedule."""
 
-Restarts = Callable[[np.ndarray, Moments], Sequence[Start]]
-"""More starts, from the best parameters so far, of shape (parameters, schedules)."""
+Restarts = Callable[[Leads], Sequence[Start]]
 
 
 @dataclass(frozen=True)
@@ -28,11 +28,13 @@ class Humps:
         modes: The parameters that place them.
         split: Takes the curve's arguments and returns the two humps.
         swap: Takes the parameters and exchanges the humps. None if they differ in form.
+        starts_by_side: For humps that differ, the starts that put the first "early" or "late".
     """
 
     modes: tuple[str, str]
     split: Callable[..., tuple[Any, Any]]
     swap: Callable[..., tuple[Any, ...]] | None = None
+    starts_by_side: Callable[[Moments, str], Sequence[Start]] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +50,6 @@ class Curve:
             the schedules' `tfr`, `peak`, `mean` and `sd` as attributes and returns such a list.
         bounds: (lower, upper) by name. None, or a name left out, is no bound.
         levels: The parameters that scale a hump. A step never takes one straight to zero.
-        restarts: Functions that give more starts from the best fit so far, run in turn.
-        good_enough: A fit that leaves less than this share of the sum of squares has no restarts.
-        coordinates: Better-conditioned coordinates for the solver to move in.
-        humps: For a curve of two humps.
     """
 
     name: str
@@ -61,10 +59,10 @@ class Curve:
     starts: Start | Sequence[Start] | Callable[[Moments], Sequence[Start]] = field(repr=False)
     bounds: Mapping[str, tuple[float | None, float | None]] = field(default_factory=dict)
     levels: Sequence[str] = field(default=(), repr=False)
-    restarts: Sequence[Restarts] = field(default=(), repr=False)
-    good_enough: float = field(default=0.0, repr=False)
-    coordinates: Coordinates | None = field(default=None, repr=False)
-    humps: Humps | None = field(default=None, repr=False)
+    restarts: Sequence[Restarts] = field(default=(), init=False, repr=False)
+    good_enough: float = field(default=0.0, init=False, repr=False)
+    coordinates: Coordinates | None = field(default=None, init=False, repr=False)
+    humps: Humps | None = field(default=None, init=False, repr=False)
     # A cluster worker gets a new copy with each task, and must know it as the one it compiled.
     key: str = field(default_factory=lambda: uuid.uuid4().hex, init=False, repr=False)
 
@@ -93,8 +91,11 @@ class Curve:
                     f"It has: {', '.join(self.parameters)}."
                 )
 
-    def own_starts(self, moments: Moments) -> np.ndarray:
-        starts = self.starts(moments) if callable(self.starts) else self.starts
+    def own_starts(self, moments: Moments, side: str = "best") -> np.ndarray:
+        if side != "best" and self.humps is not None and self.humps.starts_by_side is not None:
+            starts: Any = self.humps.starts_by_side(moments, side)
+        else:
+            starts = self.starts(moments) if callable(self.starts) else self.starts
         return self.stack_starts(starts, len(moments.tfr))
 
     def stack_starts(self, starts: Any, count: int, fill: np.ndarray | None = None) -> np.ndarray:
@@ -135,6 +136,23 @@ class Curve:
             ) from error
         if shape != ages.shape:
             raise InputError(f"The function of {self.name} must return one rate for each age.")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BuiltIn(Curve):
+    """A curve with the aids to its search that only the built-in ones have.
+
+    Args:
+        restarts: Functions that give more starts from the best fit so far, run in turn.
+        good_enough: A fit that leaves less than this share of the sum of squares has no restarts.
+        coordinates: Better-conditioned coordinates for the solver to move in.
+        humps: For a curve of two humps.
+    """
+
+    restarts: Sequence[Restarts] = ()
+    good_enough: float = 0.0
+    coordinates: Coordinates | None = None
+    humps: Humps | None = None
 
 
 def _interval(name: str, given: Any, before: tuple[float, float]) -> tuple[float, float]:

@@ -73,7 +73,7 @@ class Plan:
 
     def first_starts(self, moments: Moments) -> np.ndarray:
         """The user's starts and then the curve's, as (parameters, starts, schedules)."""
-        own = self.curve.own_starts(moments)
+        own = self.curve.own_starts(moments, self.asymmetric)
         if self.starts is None:
             return own
         given = self.curve.stack_starts(self.starts, len(moments.tfr), fill=own[:, 0])

@@ -1,6 +1,9 @@
 """The search for each schedule's best fit: starts, then restarts from the best, then a finish."""
 
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,13 +11,16 @@ from fertjax.curves.cells import Cells
 from fertjax.curves.chunk import Chunk, weigh
 from fertjax.curves.curve import Curve
 from fertjax.curves.kernels import evaluate
+from fertjax.curves.leads import Leads
 from fertjax.curves.moments import Moments, measure
 from fertjax.curves.plan import Plan, plain_coordinates
 from fertjax.curves.status import Status, check_schedules
 from fertjax.solvers.least_squares import Effort
+from fertjax.solvers.losses import SMALLEST_RATE
 
 SEARCH = Effort(tolerance=1e-9, most_steps=60, patience=10.0, first_damping=1e-3)
 FINISH = SEARCH._replace(most_steps=1000)
+_ROUGH = SEARCH._replace(tolerance=1e-3, first_damping=5e-5)
 _VANISHED = 1e-7
 """A hump whose level is this share of the highest rate has reached its bound of zero."""
 
@@ -39,7 +45,7 @@ def fit_cells(plan: Plan, cells: Cells) -> Fits:
 
     chunk = Chunk(plan, cells, observed, weight)
     with np.errstate(all="ignore"):
-        _search(plan, chunk, moments, rows)
+        _search(plan, chunk, cells, moments, rows)
         params = _earlier_first(curve, chunk.parameters())
         status[rows] = _outcome(chunk, params, moments.peak, used)[rows]
     params[:, status >= Status.FAILED] = np.nan
@@ -52,14 +58,33 @@ def fit_cells(plan: Plan, cells: Cells) -> Fits:
     return Fits(params.T, sse if plan.loss == "sse" else loss, sse, used, status)
 
 
-def _search(plan: Plan, chunk: Chunk, moments: Moments, rows: np.ndarray) -> None:
+def _search(plan: Plan, chunk: Chunk, cells: Cells, moments: Moments, rows: np.ndarray) -> None:
     curve = plan.curve
     chunk.descend(chunk.place(plan.first_starts(moments.of(rows))), rows, SEARCH)
     for restarts in curve.restarts if plan.search else ():
-        poor = rows[chunk.loss[rows] > curve.good_enough * chunk.size[rows]]
-        starts = restarts(chunk.parameters()[:, poor], moments.of(poor))
+        enough = np.maximum(curve.good_enough * chunk.size, chunk.exact)
+        poor = rows[chunk.loss[rows] > enough[rows]]
+        if not len(poor):
+            break
+        own = cells[poor]
+        best, simpler_fit = chunk.parameters()[:, poor], partial(_simpler_fit, plan, own)
+        starts = restarts(Leads(best, moments.of(poor), own.centres, simpler_fit))
         chunk.descend(chunk.place(curve.stack_starts(starts, len(poor))), poor, SEARCH)
     chunk.resume(np.flatnonzero(np.isfinite(chunk.loss) & ~chunk.converged), FINISH)
+
+
+def _simpler_fit(
+    plan: Plan, cells: Cells, start: Sequence[Any], bounds: Mapping[str, Any]
+) -> tuple[np.ndarray, ...]:
+    observed, weight = weigh(cells, plan.loss)
+    chunk = Chunk(replace(plan, bounds={**(plan.bounds or {}), **bounds}), cells, observed, weight)
+    starts = chunk.place(plan.curve.stack_starts([start], len(cells)))
+    chunk.descend(starts, np.arange(len(cells)), _ROUGH)
+    params = chunk.parameters()
+    fitted = evaluate(plain_coordinates(plan.curve), params, cells)
+    if plan.loss == "poisson":
+        weight = weight / (fitted + observed + SMALLEST_RATE)
+    return params, observed - fitted, weight
 
 
 def _earlier_first(curve: Curve, params: np.ndarray) -> np.ndarray:

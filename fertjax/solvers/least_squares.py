@@ -69,6 +69,7 @@ class Effort(NamedTuple):
         tolerance: It has converged when less than this share of the loss is left to gain.
         most_steps: It stops here in any case.
         patience: It is given up when this many times the promised gain would not beat the best.
+        grace: Steps before which it is not given up.
         first_damping: Marquardt's λ at a start.
     """
 
@@ -76,6 +77,7 @@ class Effort(NamedTuple):
     most_steps: int
     patience: float
     first_damping: float
+    grace: int = 2
 
 
 class Queue(NamedTuple):
@@ -156,7 +158,7 @@ def _turn(
     little_left = descent.promised <= effort.tolerance * descent.loss
     converged = (settled & little_left) | (descent.loss <= negligible)
     reach = descent.loss - effort.patience * descent.promised
-    hopeless = (descent.steps > 2) & (reach > bar * (1 - _WORTHWHILE))
+    hopeless = (descent.steps > effort.grace) & (reach > bar * (1 - _WORTHWHILE))
     broken = ~jnp.isfinite(descent.loss + descent.promised)
     ended = apart(converged | hopeless | broken | (descent.steps >= effort.most_steps))
 

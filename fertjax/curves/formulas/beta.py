@@ -6,8 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from fertjax.curves.coordinates import Bounds, Coordinates
-from fertjax.curves.curve import Curve, Start
+from fertjax.curves.curve import BuiltIn, Start
 from fertjax.curves.formulas._density import LEAST_SD, log_gamma, log_if_positive
+from fertjax.curves.leads import Leads
 from fertjax.curves.moments import Moments
 
 _ANY_LEVEL = (0.0, np.inf)
@@ -88,14 +89,14 @@ def _starts(moments: Moments) -> list[Start]:
     return [_between(moments, 3.2, 6.0), _between(moments, 2.0, 3.0)]
 
 
-def _other_ends(best: np.ndarray, _: Moments) -> list[Start]:
+def _other_ends(leads: Leads) -> list[Start]:
     """The loss has a kink wherever an end passes an age, so look on both sides of each."""
-    R, alpha, beta, mean, variance = best
+    R, alpha, beta, mean, variance = leads.best
     shifts = ((-1, 0), (1, 0), (0, -1), (0, 1))
     return [(R, alpha + early, beta + late, mean, variance) for early, late in shifts]
 
 
-CURVE = Curve(
+CURVE = BuiltIn(
     "beta",
     beta_curve,
     ("R", "alpha", "beta", "mean", "variance"),

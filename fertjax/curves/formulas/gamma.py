@@ -6,8 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from fertjax.curves.coordinates import Bounds, Coordinates
-from fertjax.curves.curve import Curve, Start
+from fertjax.curves.curve import BuiltIn, Start
 from fertjax.curves.formulas._density import LEAST_SD, log_gamma, log_if_positive
+from fertjax.curves.leads import Leads
 from fertjax.curves.moments import Moments
 
 _FREE = {"R": (0.0, np.inf), "b": (1.0, np.inf), "c": (0.0, np.inf)}
@@ -62,14 +63,14 @@ def _starts(moments: Moments) -> list[Start]:
     return [_from_age(moments, np.clip(moments.mean - 3.2 * moments.sd, 0, 11))]
 
 
-def _other_onsets(best: np.ndarray, moments: Moments) -> list[Start]:
+def _other_onsets(leads: Leads) -> list[Start]:
     """The loss has a kink wherever d passes an age, so look on both sides of the best d."""
-    R, b, c, d = best
+    (R, b, c, d), moments = leads.best, leads.moments
     beside = [(R, *_shape_and_scale(d + b * c, np.sqrt(b) * c, d + by), d + by) for by in (-1, 1)]
     return [_from_age(moments, np.clip(moments.mean - 1.6 * moments.sd, 0, 25)), *beside]
 
 
-CURVE = Curve(
+CURVE = BuiltIn(
     "gamma",
     gamma,
     ("R", "b", "c", "d"),

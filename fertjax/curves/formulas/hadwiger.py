@@ -5,7 +5,8 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from fertjax.curves.curve import Curve, Start
+from fertjax.curves.curve import BuiltIn, Start
+from fertjax.curves.leads import Leads
 from fertjax.curves.moments import Moments
 
 SHAPE, CENTRE = (0.5, 20), (10, 60)
@@ -28,12 +29,12 @@ def _starts(moments: Moments) -> list[Start]:
     return [(moments.tfr / np.sqrt(np.pi), b, moments.mean)]
 
 
-def _other_modes(_: np.ndarray, moments: Moments) -> list[Start]:
-    peak, mean, sd = moments.peak, moments.mean, moments.sd
+def _other_modes(leads: Leads) -> list[Start]:
+    _, peak, mean, sd = leads.moments
     return [like_hump(peak, mean + shift * sd, 0.6 * sd) for shift in (-1.0, 0.0, 1.0)]
 
 
-CURVE = Curve(
+CURVE = BuiltIn(
     "hadwiger",
     hadwiger,
     ("a", "b", "c"),

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from fertjax.curves.coordinates import Bounds, Coordinates
-from fertjax.curves.curve import Curve, Humps, Start
+from fertjax.curves.curve import BuiltIn, Humps, Start
 from fertjax.curves.formulas.hadwiger import CENTRE, SHAPE, hadwiger, like_hump
 from fertjax.curves.moments import Moments
 from fertjax.curves.tuned import tuned_starts
@@ -55,7 +55,7 @@ def _starts(moments: Moments) -> list[Start]:
     return [like_humps(humps) for humps in tuned_starts("hadwiger_mixture", moments)]
 
 
-CURVE = Curve(
+CURVE = BuiltIn(
     "hadwiger_mixture",
     hadwiger_mixture,
     ("a", "m", "b1", "c1", "b2", "c2"),

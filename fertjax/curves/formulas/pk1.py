@@ -5,7 +5,8 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from fertjax.curves.curve import Curve, Start
+from fertjax.curves.curve import BuiltIn, Start
+from fertjax.curves.leads import Leads
 from fertjax.curves.moments import Moments
 
 LEVEL, MODE, WIDTH = (0, None), (10, 60), (1, 30)
@@ -16,29 +17,29 @@ def pk1(age: Any, c1: Any, mu: Any, sigma11: Any, sigma12: Any) -> Any:
     return c1 * jnp.exp(-(distance**2))
 
 
-def _starts(moments: Moments) -> list[Start]:
-    # A hump of this area and height, which leans as far as schedules of this mean age do.
+def one_hump(moments: Moments) -> list[tuple[Any, ...]]:
+    """A hump of this area and height, which leans as far as schedules of this mean age do."""
     widths = moments.tfr / moments.peak * 2 / np.sqrt(np.pi)
     lean = np.clip(0.9 * (31.5 - moments.mean), -0.3 * widths, 0.4 * widths)
     mode = moments.mean - 0.62 * lean
     return [(moments.peak, mode, (widths - lean) / 2, (widths + lean) / 2)]
 
 
-def _other_modes(_: np.ndarray, moments: Moments) -> list[Start]:
-    peak, mean, sd = moments.peak, moments.mean, moments.sd
+def _other_modes(leads: Leads) -> list[Start]:
+    _, peak, mean, sd = leads.moments
     return [
         (peak, mean + shift * sd, (1.3 + 0.85 * shift) * sd, (1.3 - 0.85 * shift) * sd)
         for shift in (-1.2, 1.0, 0.0)
     ]
 
 
-CURVE = Curve(
+CURVE = BuiltIn(
     "pk1",
     pk1,
     ("c1", "mu", "sigma11", "sigma12"),
     bounds={"c1": LEVEL, "mu": MODE, "sigma11": WIDTH, "sigma12": WIDTH},
     levels=("c1",),
-    starts=_starts,
+    starts=one_hump,
     restarts=(_other_modes,),
     good_enough=0.01,
 )

@@ -4,7 +4,7 @@ from typing import Any
 
 import jax.numpy as jnp
 
-from fertjax.curves.curve import Curve, Humps, Start
+from fertjax.curves.curve import BuiltIn, Humps, Start
 from fertjax.curves.formulas.pk1 import LEVEL, MODE, WIDTH
 from fertjax.curves.moments import Moments
 from fertjax.curves.tuned import tuned_starts
@@ -30,7 +30,7 @@ def _starts(moments: Moments) -> list[Start]:
     return list(tuned_starts("pk2", moments))
 
 
-CURVE = Curve(
+CURVE = BuiltIn(
     "pk2",
     pk2,
     ("c1", "mu1", "sigma1", "c2", "mu2", "sigma2"),

@@ -3,11 +3,11 @@
 from typing import Any
 
 import jax.numpy as jnp
-import numpy as np
 
-from fertjax.curves.curve import Curve, Humps, Start
-from fertjax.curves.formulas.pk1 import LEVEL, MODE, WIDTH, pk1
+from fertjax.curves.curve import BuiltIn, Humps, Start
+from fertjax.curves.formulas.pk1 import LEVEL, MODE, WIDTH, one_hump, pk1
 from fertjax.curves.formulas.pk2 import hump
+from fertjax.curves.leads import Leads, bumps
 from fertjax.curves.moments import Moments
 from fertjax.curves.tuned import tuned_starts
 
@@ -24,15 +24,34 @@ def _starts(moments: Moments) -> list[Start]:
     return list(tuned_starts("pk2_adjusted", moments))
 
 
-def _moves(best: np.ndarray, _: Moments) -> list[Start]:
+def _starts_by_side(moments: Moments, side: str) -> list[Start]:
+    return list(tuned_starts(f"pk2_adjusted {side}", moments))
+
+
+def _small_humps(leads: Leads) -> list[Start]:
+    """Fit each hump alone, and put the other, small, where it most mends what is left."""
+    (main,) = one_hump(leads.moments)
+    starts: list[Start] = []
+    alone, *left_over = leads.simpler_fit((*main, 0, main[1], 2), {"c2": (0, 0)})
+    for width, count in ((1.0, 3), (2.0, 2)):
+        for level, mode in bumps(leads.ages, *left_over, width, count):
+            starts.append((*alone[:4], width * level, mode, width))
+    _, peak, mean, sd = leads.moments
+    alone, *left_over = leads.simpler_fit((0, mean, 2, 2, peak, mean, 1.4 * sd), {"c1": (0, 0)})
+    for level, mode in bumps(leads.ages, *left_over, 1.0, 3):
+        starts.append((level, mode, 1.5, 1.5, *alone[4:]))
+    return starts
+
+
+def _moves(leads: Leads) -> list[Start]:
     """Exchange the humps' roles, and shift the first mode with its widths making up for it."""
-    c1, mu1, left, right, c2, mu2, sigma2 = best
+    c1, mu1, left, right, c2, mu2, sigma2 = leads.best
     swapped = (c2, mu2, sigma2, sigma2, c1, mu1 + (right - left) / 2, (left + right) / 2)
     shifted = [(c1, mu1 + by, left + by, right - by, c2, mu2, sigma2) for by in (-1.5, 1.5)]
     return [swapped, *shifted]
 
 
-CURVE = Curve(
+CURVE = BuiltIn(
     "pk2_adjusted",
     pk2_adjusted,
     ("c1", "mu1", "sigma11", "sigma12", "c2", "mu2", "sigma2"),
@@ -40,6 +59,6 @@ CURVE = Curve(
     | {"c2": LEVEL, "mu2": MODE, "sigma2": WIDTH},
     levels=("c1", "c2"),
     starts=_starts,
-    restarts=(_moves,),
-    humps=Humps(("mu1", "mu2"), _humps),
+    restarts=(_small_humps, _moves),
+    humps=Humps(("mu1", "mu2"), _humps, starts_by_side=_starts_by_side),
 )

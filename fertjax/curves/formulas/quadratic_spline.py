@@ -6,7 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from fertjax.curves.coordinates import Coordinates
-from fertjax.curves.curve import Curve, Start
+from fertjax.curves.curve import BuiltIn, Start
+from fertjax.curves.leads import Leads
 from fertjax.curves.moments import Moments
 
 _LEAST_GAP = 0.05
@@ -47,12 +48,12 @@ def _starts(moments: Moments) -> list[Start]:
     return [_leaning(moments, lean) for lean in (-0.3, -1.0, 0.5)]
 
 
-def _nearby(best: np.ndarray, _: Moments) -> list[Start]:
-    R, alpha, P, H = best
+def _nearby(leads: Leads) -> list[Start]:
+    R, alpha, P, H = leads.best
     return [(R, alpha - by, P + by, H + by / 2) for by in (-1.0, 1.0)]
 
 
-CURVE = Curve(
+CURVE = BuiltIn(
     "quadratic_spline",
     quadratic_spline,
     ("R", "alpha", "P", "H"),
