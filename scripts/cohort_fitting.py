@@ -10,7 +10,7 @@ import optax
 from fertjax.cohorts.network import Forecast, Weights, forecast
 from scripts.cohort_samples import AGES, Samples
 
-STEPS = 6000
+STEPS = 5000
 BATCH = 192
 WIDTH, COHORT_WIDTH = 24, 48
 LEARNING_RATE = 6e-3

@@ -23,11 +23,13 @@ AGES = np.arange(15, 50)
 
 # The UN's figures for these repeat the Human Fertility Database's, so they are not used.
 IN_HFD = (
-    "Austria|Belarus|Belgium|Bulgaria|Canada|Chile|China, Taiwan Province of China|Croatia|Czechia|"
-    "Denmark|Estonia|Finland|France|Germany|Hungary|Iceland|Ireland|Italy|Japan|Lithuania|"
-    "Netherlands|Norway|Poland|Portugal|Republic of Korea|Russian Federation|Slovakia|Slovenia|"
-    "Spain|Sweden|Switzerland|Ukraine|United Kingdom|United States of America"
-).split("|")
+    "Austria", "Belarus", "Belgium", "Bulgaria", "Canada", "Chile",
+    "China, Taiwan Province of China", "Croatia", "Czechia", "Denmark", "Estonia", "Finland",
+    "France", "Germany", "Hungary", "Iceland", "Ireland", "Italy", "Japan", "Lithuania",
+    "Netherlands", "Norway", "Poland", "Portugal", "Republic of Korea", "Russian Federation",
+    "Slovakia", "Slovenia", "Spain", "Sweden", "Switzerland", "Ukraine", "United Kingdom",
+    "United States of America",
+)  # fmt: skip
 
 _CHUNK = 256
 _describe = jax.jit(
@@ -71,6 +73,16 @@ def graduate(groups: pd.DataFrame) -> pd.DataFrame:
     return as_rate_table(single.stack().rename("rate").reset_index())
 
 
+def held_still(periods: pd.DataFrame, count: int, rng: np.random.Generator) -> pd.DataFrame:
+    """Populations that keep one real year's rates for ever.
+
+    Real rates never stand still, so without these the networks would not know that they can.
+    """
+    chosen = periods[["country", "year"]].drop_duplicates().sample(count, random_state=rng)
+    schedules = periods.merge(chosen).rename(columns={"year": "held"}).astype({"held": str})
+    return schedules.merge(pd.DataFrame({"year": range(2000, 2045)}), how="cross")
+
+
 def country_of(code: str) -> str:
     """Germany and the United Kingdom are left out together with their parts."""
     return code[:3] if code.startswith(("DEU", "GBR")) else code
@@ -103,7 +115,7 @@ def _variant(population: Cohorts, rng: np.random.Generator) -> Cohorts:
         rates = rng.poisson(rates * women) / women
     years = population.years[population.seen]
     if rng.random() < 0.3:
-        seen &= population.years - shift >= rng.integers(years.min(), years.max() - 5)
+        seen &= population.years - shift >= rng.uniform(years.min(), years.max())
     rates = np.where(seen[:, None], rates, np.nan)
     if population.reached and rng.random() < 0.4:
         rates = (rates + np.roll(rates, -1, -1)) / 2

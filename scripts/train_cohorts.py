@@ -1,6 +1,6 @@
 """Train the default projection of cohorts: `python -m scripts.train_cohorts`.
 
-It reads ../shared/data and writes fertjax/cohorts/learned.json, in about six minutes of one core.
+It reads ../shared/data and writes fertjax/cohorts/learned.json, in about eight minutes of one core.
 The countries are dealt into five groups, twice, and each of ten networks leaves one group out.
 So every country has two networks that never saw it. Their errors set the intervals, and the
 benchmark scores each country with them alone.
@@ -17,10 +17,12 @@ import pandas as pd
 from fertjax.cohorts import learned
 from fertjax.cohorts.network import Forecast
 from scripts.cohort_fitting import STEPS, TAIL, fit_network, predict
-from scripts.cohort_samples import AGES, Samples, collect, join, sources
+from scripts.cohort_samples import AGES, Samples, collect, held_still, join, sources
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 DEALS, GROUPS = 2, 5
+# Many rates have three decimals. Below this, an error says more of that than of the method.
+_ROUNDING = 0.003
 CREDIT = (
     "Trained on the Human Fertility Database (MPIDR and VID, CC BY 4.0) and on World Population "
     "Prospects 2024 (United Nations, CC BY 3.0 IGO)."
@@ -32,6 +34,8 @@ MIX = {
     "cohort_orders": (0.25, 1.0, 0.3, 4),
     "period_orders": (0.25, 0.5, 0.3, 4),
     "world": (0.15, 0.1, 0.1, 1),
+    "still_births": (0.03, 0.05, 0.05, 1),
+    "still_orders": (0.03, 0.05, 0.05, 1),
 }
 
 
@@ -40,7 +44,11 @@ def training_set(
 ) -> tuple[Samples, np.ndarray, np.ndarray]:
     """All samples, the chance of drawing each, and its source ("" for a variant)."""
     parts, chances, origins = [], [], []
-    for name, table in tables.items():
+    still = {
+        "still_births": held_still(tables["all_births"], 80, rng),
+        "still_orders": held_still(tables["period_orders"], 40, rng),
+    }
+    for name, table in (tables | still).items():
         weight, real_share, variant_share, variants = MIX[name]
         for origin, share, count in [(name, real_share, 0), ("", variant_share, variants)]:
             parts.append(collect(table, share, count, rng))
@@ -69,7 +77,8 @@ def widening(samples: Samples, made: Forecast, origin: np.ndarray, rows: np.ndar
         missed = samples.truth[rows, : last + 1].sum(axis=1) - rates
         case = {"below": -missed / (below + 1e-9), "above": missed / (above + 1e-9)}
         case |= {"kind": kind[rows], "cut_age": samples.cut_age[rows]}
-        cases.append(pd.DataFrame(case)[samples.cut_age[rows] < AGES[last] - 2].dropna())
+        counts = (samples.cut_age[rows] < AGES[last] - 2) & (rates > _ROUNDING)
+        cases.append(pd.DataFrame(case)[counts].dropna())
     known = pd.concat(cases)
     table = [
         [
@@ -88,7 +97,7 @@ def train(data: Path, steps: int, seed: int) -> list[dict]:
     rng = np.random.default_rng(seed)
     samples, chances, origin = training_set(sources(data), rng)
     # The UN's rates are partly smoothed estimates, so intervals are set from the others alone.
-    real = (origin != "") & (origin != "world")
+    real = np.isin(origin, ["all_births", "cohort_orders", "period_orders"])
     unseen = np.zeros((len(Forecast._fields), *samples.truth.shape), np.float32)
     members = []
     for left_out in [group for _ in range(DEALS) for group in deal(samples, origin, rng)]:

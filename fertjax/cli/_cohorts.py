@@ -37,12 +37,6 @@ PlotWhereFlag = Annotated[
 ]
 
 
-def plot_kind_flag(kinds: str) -> typer.models.OptionInfo:
-    return typer.Option(
-        help=f"What --plot draws: {kinds}.", metavar="KIND", rich_help_panel="Output"
-    )
-
-
 def parse_ratios(given: list[str] | None) -> Any:
     """The values of `--ratios` as `project_cohorts` takes them."""
     if not given:

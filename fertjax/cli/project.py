@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from fertjax.cli._cohorts import PlotWhereFlag, RatiosFlag, TablesFlag, parse_ratios, plot_kind_flag
-from fertjax.cli._outputs import RateOutputs, output_flag
+from fertjax.cli._cohorts import PlotWhereFlag, RatiosFlag, TablesFlag, parse_ratios
+from fertjax.cli._outputs import RateOutputs, output_flag, plot_kind_flag
 from fertjax.cli._running import RunFlags
 from fertjax.cli._sources import RateSource
 from fertjax.runtime.arguments import one_of

@@ -28,7 +28,7 @@ _Z = np.linspace(0, 1, 21)
 _KNOTS = np.linspace(0, 1, 6)
 _SMALLEST_SHARE = 0.002
 # The cost of a departure, relative to a misfit in the shares of births by age.
-_SHRINKAGE, _SMOOTHNESS = 0.003, 0.01
+_SHRINKAGE, _SMOOTHNESS, _PHI_WEIGHT = 0.001, 0.01, 5
 
 
 def estimate_progression_tables(
@@ -99,7 +99,7 @@ def _fit_parity(
     lower, higher = (pairs / pairs.sum(axis=-1, keepdims=True)).swapaxes(0, 1)
     relative_age = lower.cumsum(axis=-1) - lower / 2
     in_band = np.eye(len(bands))[np.maximum(np.searchsorted(bands, ages, side="right") - 1, 0)]
-    later = np.stack([np.eye(len(ages), k=interval) for interval in _INTERVALS], axis=1)
+    later = np.stack([np.eye(len(ages), k=years) for years in _INTERVALS.tolist()], axis=1)
     start_phi, start_shares = _swedish_start(bands, parity)
     phi_at, knots_at = _hats(relative_age, _Z), _hats(_Z, _KNOTS)
     penalty, weight = _penalty(len(bands)), len(pairs) ** -0.5
@@ -132,7 +132,7 @@ def _fit_parity(
 def _swedish_start(bands: np.ndarray, parity: int) -> tuple[np.ndarray, ...]:
     swedish = swedish_transitions(0, 99, parity + 1)
     middles = np.minimum((bands + np.append(bands[1:], bands[-1] + 5)) // 2, 80)[:, None]
-    shares = swedish.intervals[-1][middles, middles + _INTERVALS]
+    shares = np.asarray(swedish.intervals)[-1][middles, middles + _INTERVALS]
     return np.interp(_Z, RELATIVE_AGES, swedish.progression[-1]), shares + _SMALLEST_SHARE
 
 
@@ -146,6 +146,10 @@ def _penalty(bands: int) -> np.ndarray:
     """A square matrix R such that |R factors|² is the cost of departing from Sweden."""
     unit = np.eye(len(_KNOTS) + bands * len(_INTERVALS))
     of_phi, of_shares = unit[: len(_KNOTS)], unit[len(_KNOTS) :].reshape(bands, -1, len(unit))
-    rough = [np.diff(of_phi, 2, axis=0), np.diff(of_shares, 2, axis=1), np.diff(of_shares, axis=0)]
-    rows = [_SHRINKAGE * unit, *(_SMOOTHNESS * part.reshape(-1, len(unit)) for part in rough)]
-    return np.linalg.qr(np.concatenate(rows), mode="r")
+    # A change that all bands share counts once, or φ would take up what belongs to the intervals.
+    shared = of_shares / bands**0.5
+    small = [_PHI_WEIGHT * of_phi, shared]
+    smooth = [np.diff(of_phi, 2, axis=0), np.diff(shared, 2, axis=1), np.diff(of_shares, axis=0)]
+    rows = [_SHRINKAGE * part.reshape(-1, len(unit)) for part in small]
+    rows += [_SMOOTHNESS * part.reshape(-1, len(unit)) for part in smooth]
+    return np.linalg.qr(np.concatenate(rows)).R

@@ -131,7 +131,7 @@ def _ages_ahead(
         2 * jnp.log(years / 6),
         (series.exact_ages - 34) / 6,
         now + 3.5,
-        jnp.gradient(now, axis=-1) / 0.12,
+        jnp.asarray(jnp.gradient(now, axis=-1)) / 0.12,
         (jnp.log(series.recent[:, NOW] + _SMALL_RATE) - now) / 0.05,
         _log_ratio(arriving_with, before, _SMALL_TOTAL) / 0.12,
         _log_ratio(before, series.before[:, TREND_START], _SMALL_TOTAL) / 0.07,

@@ -1,9 +1,14 @@
 """What a population's older cohorts did in the years before a cohort was last seen."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
+
+if TYPE_CHECKING:
+    AnyArray = Any
+else:
+    AnyArray = np.ndarray | Array  # NumPy's while gathered, and JAX's inside a kernel.
 
 LAGS = (0, 1, 2, 4, 9)
 """The years before the cut whose rates the methods see."""
@@ -17,16 +22,16 @@ OLD_AGE_DECLINE = 0.65
 class History(NamedTuple):
     """Cohorts with the rates around them. Kernels take one cohort: no leading axis."""
 
-    own: Float[np.ndarray | Array, "*cohort order age"]
+    own: Float[AnyArray, "*cohort order age"]
     """The cohort's rates, and 0 after the cut."""
-    cut: Int[np.ndarray | Array, "*cohort"]
+    cut: Int[AnyArray, "*cohort"]
     """The position of its last observed age."""
-    exact_ages: Float[np.ndarray | Array, "*cohort age"]
-    recent: Float[np.ndarray | Array, "*cohort order lag age"]
+    exact_ages: Float[AnyArray, "*cohort age"]
+    recent: Float[AnyArray, "*cohort order lag age"]
     """The population's rates, LAGS years before the cut."""
-    before: Float[np.ndarray | Array, "*cohort order lag age"]
+    before: Float[AnyArray, "*cohort order lag age"]
     """The births so far of the women behind each recent rate."""
-    known: Bool[np.ndarray | Array, "*cohort lag age"]
+    known: Bool[AnyArray, "*cohort lag age"]
     """Whether each age had been observed by then. If not, its recent rate is filled in."""
 
 
@@ -47,7 +52,7 @@ def gather_history(
     birth = born - born.min() + len(positions) + max(LAGS)
     surface = np.full((birth.max() + len(positions), len(positions), rates.shape[1]), np.nan)
     surface[birth[:, None] + positions, positions] = rates.transpose(0, 2, 1)
-    observed = np.isfinite(surface).all(axis=-1)
+    observed = np.asarray(np.isfinite(surface).all(axis=-1))
     filled = _fill(surface, observed)
 
     before = np.zeros_like(filled)

@@ -61,7 +61,7 @@ def has_enough_history(history: History, method: str) -> np.ndarray:
     ages = np.floor(history.exact_ages)
     last_age = np.take_along_axis(ages, np.asarray(history.cut)[:, None], axis=1)
     ahead = (ages > np.maximum(last_age, 14)) & (ages <= NEARLY_COMPLETE_AGE)
-    return np.asarray(history.known[:, TREND_START if method == "trend" else NOW] | ~ahead).all(1)
+    return (history.known[:, TREND_START if method == "trend" else NOW] | ~ahead).all(axis=1)
 
 
 def carry_forward(

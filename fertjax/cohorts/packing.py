@@ -91,7 +91,7 @@ def _single_years(table: pd.DataFrame) -> pd.DataFrame:
         raise InputError(
             f"Cohorts need single years of age, but the table has the group {age}-"
             f"{age + width - 1}. Graduate it first with fit_curves(...).predict() "
-            "(fertjax fit FILE --rates-out)."
+            "and its single_years=True (fertjax fit FILE --single-years --rates-out NEW_FILE)."
         )
     for span in ("year_width", "cohort_width"):
         if span in table and (pd.to_numeric(table[span]) > 1).any():
@@ -119,7 +119,7 @@ def _kinds(
             f"An order is open ({where}) in a population that also has higher ones. "
             f"Add those up into order {order[early[0]]}, so that every year has the same orders."
         )
-    defined = keys["age_definition"] if "age_definition" in keys else "completed"
+    defined = keys.get("age_definition", "completed")
     return kinds.assign(reached=defined == "reached")
 
 

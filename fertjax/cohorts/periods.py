@@ -11,7 +11,7 @@ from fertjax.cohorts.frames import long_table, order_columns
 from fertjax.tables.schedules import number_groups
 
 # Soon after the last observed year, girls too young for the table start to have children. So
-# the youngest cohort, if it is under 20, stands in for those born up to this much later.
+# the youngest cohort, if it is 20 or under, stands in for those born up to this much later.
 _REPEATS, _YOUNG = 15, 20
 
 
@@ -63,7 +63,7 @@ def _whole_years(part: Completion) -> _Years:
     group = number_groups(keys)[0]
     rates, future = part.series_rates()
     youngest = np.flatnonzero(np.diff(group, append=-1))
-    youngest = youngest[block.ages[block.cut[part.rows[youngest]]] < _YOUNG]
+    youngest = youngest[block.ages[block.cut[part.rows[youngest]]] <= _YOUNG]
     source = np.concatenate([np.arange(len(group)), np.repeat(youngest, _REPEATS)])
     later = np.pad(np.tile(np.arange(1, _REPEATS + 1), len(youngest)), (len(group), 0))
 

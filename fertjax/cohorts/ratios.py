@@ -36,8 +36,13 @@ def as_ratio_table(ratios: Any, blocks: list[Cohorts]) -> pd.DataFrame:
     table = _as_frame(ratios, sum(map(len, blocks)), blocks)
     keys = [name for name in table if name in known_keys]
     values = table.drop(columns=keys)
-    if set(values) <= set(COLUMNS):
-        values = values[COLUMNS[: values.shape[1]]] if "pi0" in values else values
+    if set(values) == set(COLUMNS[: values.shape[1]]):
+        values = values[COLUMNS[: values.shape[1]]]
+    elif set(values) & set(COLUMNS):
+        found = ", ".join(map(str, values))
+        raise InputError(
+            f"The ratios must be {RATIOS} columns beside their keys, not {found}. {_FORMS}"
+        )
     needed = min(RATIOS, max(block.orders for block in blocks))
     if values.shape[1] not in (needed, RATIOS) or table.empty:
         named = [name for name in values if isinstance(name, str)]
@@ -142,7 +147,7 @@ def _of_last_complete(blocks: list[Cohorts]) -> list[Assumptions]:
 def _as_frame(ratios: Any, cohorts: int, blocks: list[Cohorts]) -> pd.DataFrame:
     if isinstance(ratios, str | os.PathLike):
         return _read(ratios)
-    if isinstance(ratios, Mapping) and not set(ratios) & set(COLUMNS):
+    if isinstance(ratios, Mapping) and ratios and not set(ratios) & set(COLUMNS):
         ratios = pd.DataFrame(_as_array(list(ratios.values())), index=list(ratios))
     elif isinstance(ratios, Mapping):
         ratios = pd.DataFrame({name: np.atleast_1d(value) for name, value in ratios.items()})

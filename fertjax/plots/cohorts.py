@@ -1,6 +1,7 @@
 """Completed cohorts over time, and the errors of backtests."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -61,7 +62,7 @@ def plot_parities(parities: pd.DataFrame) -> Figure:
             bottom[born] += height
         projected = rows.loc[rows["projected"], "cohort"].unique()
         if len(projected):
-            veil = {"color": "white", "alpha": 0.35, "hatch": "//", "linewidth": 0}
+            veil: dict[str, Any] = {"color": "white", "alpha": 0.35, "hatch": "//", "linewidth": 0}
             panel.bar(projected, 100, 1.0, label="Projected", hatchcolor="#555555", **veil)
         panel.set(ylim=(0, 100), xlim=(bottom.index.min() - 0.5, bottom.index.max() + 0.5))
     return finish(figure, _COHORT_LABEL, "Women by number of children (%)")
@@ -71,7 +72,7 @@ def plot_backtest(scores: pd.DataFrame) -> Figure:
     """The mean error of each method by age at the cut."""
     figure, (panel,) = new_figure()
     for index, (method, rows) in enumerate(scores.groupby("method", sort=False)):
-        panel.plot(rows["cut_age"], rows["error"], marker="o", label=method, **line_style(index))
+        panel.plot(rows["cut_age"], rows["error"], "o-", color=PALETTE[index], label=method)
     panel.set_ylim(bottom=0)
     return finish(figure, "Age at the cut (years)", "Mean absolute error (% of the total)")
 
@@ -107,7 +108,7 @@ def panels_of(
 
 def finish(figure: Figure, across: str, up: str) -> Figure:
     """Label the axes once, and give all panels one legend."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for panel in figure.axes:
         panel.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
         handles, labels = panel.get_legend_handles_labels()
@@ -116,7 +117,7 @@ def finish(figure: Figure, across: str, up: str) -> Figure:
     figure.supylabel(up, fontsize="medium")
     if entries:
         columns = min(len(entries), 4 if len(figure.axes) == 1 else 7)
-        place = {"loc": "outside upper center", "ncols": columns, "frameon": False}
+        place: dict[str, Any] = {"loc": "outside upper center", "ncols": columns, "frameon": False}
         figure.legend(list(entries.values()), list(entries), **place)
     return figure
 
@@ -139,11 +140,16 @@ def _draw_scenarios(panel: Axes, rows: pd.DataFrame, time: str, columns: tuple[s
             label = "Projected" if name is None else plain(name)
             _draw_line(panel, ahead[value], color=colour, linestyle="--", label=label)
         if bounds and line.loc[projected, bounds[0]].notna().any():
-            band = {"color": colour, "alpha": 0.2, "linewidth": 0, "label": "90% interval"}
+            band: dict[str, Any] = {
+                "color": colour,
+                "alpha": 0.2,
+                "linewidth": 0,
+                "label": "90% interval",
+            }
             panel.fill_between(ahead.index, ahead[bounds[0]], ahead[bounds[1]], **band)
 
 
-def _draw_line(panel: Axes, values: pd.Series, **style: str) -> None:
+def _draw_line(panel: Axes, values: pd.Series, **style: Any) -> None:
     alone = values.notna() & values.shift(1).isna() & values.shift(-1).isna()
     panel.plot(values, marker="o" if alone.any() else "", markevery=alone.tolist(), **style)
 

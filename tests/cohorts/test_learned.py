@@ -59,9 +59,13 @@ def test_a_population_is_projected_without_regard_to_the_others(done, north):
     np.testing.assert_allclose(alone[["total", "low", "high"]], together[["total", "low", "high"]])
 
 
-def test_it_beats_the_trend_on_simulated_populations_that_it_never_saw(cohorts):
-    scores = fj.backtest(cohorts, "learned", by=[]).iloc[0]
-    assert scores["ratio_to_trend"] < 0.9
+def test_its_intervals_hold_on_simulated_populations_that_it_never_saw(cohorts):
+    assert fj.backtest(cohorts, "learned", by=[])["coverage"].item() >= 0.85
+
+
+def test_no_interval_is_wide_where_few_births_remain(done):
+    nearly_done = done.totals.query("last_age >= 42")
+    assert (nearly_done["high"] - nearly_done["low"]).max() < 0.03
 
 
 @pytest.mark.parametrize("name", ["tidy/cohort_by_order.csv.gz", "hfd/asfrRR.txt"])

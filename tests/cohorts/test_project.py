@@ -126,7 +126,7 @@ def test_populations_of_every_kind_in_one_shuffled_table(north):
     together = fj.project_cohorts(table.sample(frac=1, random_state=0), "trend").totals
     for name, part in parts.items():
         alone = fj.project_cohorts(part, "trend").totals
-        np.testing.assert_allclose(together.query("country == @name")["total"], alone["total"])
+        np.testing.assert_allclose(together["total"][together["country"] == name], alone["total"])
     unordered = fj.project_cohorts(table, "martinelle").cohorts.query("country == 'none'")
     assert set(unordered.query("cohort > 1974")["status"]) == {"missing_orders"}
 

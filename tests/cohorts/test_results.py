@@ -58,7 +58,7 @@ def test_each_scenario_has_its_own_periods(north):
     both = fj.project_cohorts(north, ratios=scenarios).periods
     for name, ratios in scenarios.items():
         alone = fj.project_cohorts(north, ratios=ratios).periods
-        np.testing.assert_allclose(both.query("scenario == @name")["tfr"], alone["tfr"])
+        np.testing.assert_allclose(both["tfr"][both["scenario"] == name], alone["tfr"])
 
 
 def test_summaries(done, north):

@@ -79,7 +79,7 @@ def test_estimate_gives_each_population_its_own_tables(cohorts):
             rates, ratios=RATIOS, tables=fj.estimate_progression_tables(rates)
         )
         np.testing.assert_allclose(
-            together.query("country == @country")["rate"], alone.rates["rate"]
+            together["rate"][together["country"] == country], alone.rates["rate"]
         )
 
 
