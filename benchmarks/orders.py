@@ -87,7 +87,8 @@ def accuracy(report: Report) -> None:
         "the three German populations count as one. A schedule's error is Σ|estimate − observed| "
         "÷ Σ observed over its ages and orders 1-3. Periods are the `fine` schedules of "
         "`period_by_order.csv.gz`; `coarse` ones serve in training and as earlier years. Cohorts "
-        "are those of `cohort_by_order.csv.gz` seen from 15 to 44, most of them `coarse`. The "
+        "are those of `cohort_by_order.csv.gz` seen from 15 to 44, most of them `coarse`: rounding "
+        "puts many of their small rates outside any band. The "
         "band's target is 85-95% of the rates, counted at the ages that have births. The features "
         "and the training settings were chosen on this same test, so new countries may do a "
         "little worse."
@@ -115,7 +116,7 @@ def accuracy(report: Report) -> None:
 
 def world(report: Report) -> None:
     given = fj.read_rates(TIDY / "world_five_year.csv.gz")
-    split = fj.split_orders(fj.fit_curves(given, model="pk2_adjusted").predict())
+    split = fj.split_orders(fj.fit_curves(given, model="pk2_adjusted").predict(single_years=True))
     first = split.rates[split.rates["order"] == 1]
     mothers = first.groupby(["country", first["year"] - first["age"]])["rate"].sum()
     beyond = split.totals.loc[split.totals["order"] == 1, "out_of_range"]

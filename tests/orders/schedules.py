@@ -11,6 +11,11 @@ def schedule(tfr=1.7, mean=29.0, sd=5.5, ages=range(12, 56), **keys):
     return pd.DataFrame({**keys, "age": ages, "rate": tfr * density})
 
 
+def curve(x, mu1, mu2, sigma11, sigma12, sigma2, c1, c2):
+    sigma1 = np.where(x <= mu1, sigma11, sigma12)
+    return c1 * np.exp(-(((x - mu1) / sigma1) ** 2)) + c2 * np.exp(-(((x - mu2) / sigma2) ** 2))
+
+
 def in_groups(rates):
     inside = rates[rates["age"].between(15, 49)]
     grouped = inside.assign(age=inside["age"] // 5 * 5, age_width=5)

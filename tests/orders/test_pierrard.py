@@ -5,16 +5,11 @@ import statsmodels.api as sm
 
 import fertjax as fj
 from fertjax.orders import pierrard
-from tests.orders.schedules import error, in_groups, schedule
+from tests.orders.schedules import curve, error, in_groups, schedule
 
 PUBLISHED = pierrard.PierrardTables({"moderate": pierrard.PUBLISHED_MODERATE})
 NAMES = list(pierrard.PARAMETERS)
 AGES = np.arange(12, 56)
-
-
-def curve(x, mu1, mu2, sigma11, sigma12, sigma2, c1, c2):
-    sigma1 = np.where(x <= mu1, sigma11, sigma12)
-    return c1 * np.exp(-(((x - mu1) / sigma1) ** 2)) + c2 * np.exp(-(((x - mu2) / sigma2) ** 2))
 
 
 @pytest.mark.parametrize(
