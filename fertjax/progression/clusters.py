@@ -9,6 +9,7 @@ from fertjax.progression.sandwich import Sampling
 from fertjax.runtime.errors import InputError, notify
 from fertjax.surveys.columns import require_columns
 from fertjax.surveys.distinct import distinct_rows
+from fertjax.surveys.groups import group_by
 
 Choice = str | bool | None
 
@@ -77,4 +78,4 @@ def _holds_whole_groups(table: pd.DataFrame, name: str, by: list[str], shared: s
     if shared is None or name == shared or name in by:
         return True
     keys = list(dict.fromkeys([*by, shared]))
-    return bool((table.groupby(keys, observed=True)[name].nunique() <= 1).all())
+    return bool((group_by(table, keys)[name].nunique() <= 1).all())

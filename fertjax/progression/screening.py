@@ -66,17 +66,18 @@ def screen(
     whitening[kept] = np.linalg.inv(factor)
     aliases = np.eye(len(size))[:, ~kept] - whitening @ square.T @ triangle[:, ~kept]
     aliases[np.abs(aliases) < _COLLINEAR] = 0
-    whitening /= size[:, None]
 
-    signed = sign[:, None] * (covariates @ whitening)
+    signed = sign[:, None] * (covariates / size @ whitening)
     separated = separated_rows(signed)
     fitted, free = _row_space(signed[~separated], full=not separated.any())
     escapes = whitening @ free
     runs_off = _norms(escapes) > _NEGLIGIBLE * _norms(whitening)
     status[runs_off], escapes[~runs_off] = "separated", 0
     cone = signed[separated] @ free
-    found = Screen(status, whitening @ fitted, aliases / size[:, None], escapes, cone)
-    return found, ~separated
+    basis, aliases, escapes = (
+        one / size[:, None] for one in (whitening @ fitted, aliases, escapes)
+    )
+    return Screen(status, basis, aliases, escapes, cone), ~separated
 
 
 def separated_rows(signed: np.ndarray) -> np.ndarray:

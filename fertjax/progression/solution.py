@@ -45,6 +45,8 @@ class Solution:
         """A transition's coefficients and standard errors, with NaN for those that have none."""
         found, place = self.screens[parity], self.places[parity]
         basis = np.where(found.status[:, None] == "ok", found.basis, 0.0)
-        variance = np.einsum("tp,pq,tq->t", basis, self.covariance[place, place], basis)
+        size = np.abs(basis).max(axis=1, initial=np.finfo(float).tiny)  # Its square could overflow.
+        unit = basis / size[:, None]
+        se = size * np.sqrt(np.abs((unit @ self.covariance[place, place] * unit).sum(axis=1)))
         unknown = np.where(found.status == "ok", 0.0, np.nan)
-        return basis @ self.parameters[place] + unknown, np.sqrt(np.abs(variance)) + unknown
+        return basis @ self.parameters[place] + unknown, se + unknown

@@ -110,7 +110,9 @@ def relative_weights(table: pd.DataFrame, weights: str | None) -> np.ndarray:
 
 
 def as_covariates(women: Any) -> pd.DataFrame:
-    """The women to predict for: a table, a list of records, or a dict of columns or of values."""
+    """The women to predict for: a table, one of its rows, or a dict of columns or of values."""
+    if isinstance(women, pd.Series):
+        return pd.DataFrame([women])
     try:
         if isinstance(women, Mapping) and not any(np.ndim(value) for value in women.values()):
             return pd.DataFrame([women])

@@ -44,7 +44,7 @@ class Groups:
         given = [column for column in self.by if column in women]
         if not given:
             return [np.arange(len(women))] * len(self)
-        positions = women.groupby(given, observed=True, dropna=False).indices
+        positions = group_by(women, given, dropna=False).indices
         positions = {key if len(given) > 1 else (key,): rows for key, rows in positions.items()}
         ours = list(self.keys[given].itertuples(index=False, name=None))
         if unknown := set(positions) - set(ours):
@@ -88,7 +88,7 @@ def find_groups(table: pd.DataFrame, by: list[str]) -> tuple[Groups, list[np.nda
     """The groups, and the positions of each one's women. A woman with no key is in none."""
     if not by:
         return Groups(pd.DataFrame(index=[0])), [np.arange(len(table))]
-    grouped = table.groupby(by, observed=True, sort=True)
+    grouped = group_by(table, by)
     if not grouped.ngroups:
         raise InputError(f"No woman has a value for {', '.join(by)}, so by= finds no group.")
     codes = grouped.ngroup().fillna(-1).to_numpy(int)
@@ -96,6 +96,11 @@ def find_groups(table: pd.DataFrame, by: list[str]) -> tuple[Groups, list[np.nda
     members = np.split(order, np.searchsorted(codes[order], np.arange(grouped.ngroups)))[1:]
     keys = table[by].iloc[[rows[0] for rows in members]].reset_index(drop=True)
     return Groups(keys), members
+
+
+def group_by(table: pd.DataFrame, columns: list[str], *, dropna: bool = True) -> Any:
+    """pandas's groups, without its confusion when the index is named like a column."""
+    return table.reset_index(drop=True).groupby(columns, observed=True, dropna=dropna)
 
 
 def guarded(work: Callable[[Any], dict[str, Any]], task: Any) -> dict[str, np.ndarray]:

@@ -135,12 +135,15 @@ def test_a_covariate_that_only_mothers_have_keeps_the_childless(women, unknown):
 
 
 @pytest.mark.parametrize("frailty", [None, "cluster"])
-def test_the_units_of_a_covariate_do_not_matter(women, frailty):
-    women["income"] = 5e7 + 3e6 * women.x
+@pytest.mark.parametrize("unit", [3e6, 1e-200, 1e200])
+def test_the_units_of_a_covariate_do_not_matter(women, frailty, unit):
+    women["income"] = unit * (17 + women.x)
     small, large = (fj.fit_progression(women, name, frailty=frailty) for name in ("x", "income"))
     assert large.fits.loglik[0] == pytest.approx(small.fits.loglik[0], abs=1e-6)
     figures = ["estimate", "se"]
-    np.testing.assert_allclose(large.params[figures][1::2] * 3e6, small.params[figures][1::2], 1e-5)
+    np.testing.assert_allclose(
+        large.params[figures][1::2] * unit, small.params[figures][1::2], 1e-5
+    )
 
 
 @pytest.mark.parametrize("link", ["probit", "logit"])

@@ -153,3 +153,10 @@ def test_the_command_explains_bad_flags(cli, women, tmp_path, flags, message):
     code, _, err = cli("progression", tmp_path / "w.csv", *flags)
     assert code == 2
     assert message in err
+
+
+def test_an_index_named_like_a_column_and_a_single_row(women):
+    indexed = women.set_index("stratum", drop=False)
+    options = {"frailty": "cluster", "weights": "weight", "by": "stratum"}
+    ours, plain = (fj.fit_progression(table, "x", **options) for table in (indexed, women))
+    np.testing.assert_allclose(ours.predict(indexed[:1]).ratio, plain.predict(women.iloc[0]).ratio)
