@@ -1,5 +1,6 @@
 """Columns of text as numbers or as keys, however they were typed."""
 
+import contextlib
 import re
 import unicodedata
 from collections.abc import Callable
@@ -23,6 +24,7 @@ FORMULA_START = r"'*[=+\-@\t\r]"
 _NUMBER = r"^[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity)$"
 _LOOSE_NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,'’\u00a0\u202f]*([eE][-+]?\d+)?")
 _FOOTNOTE = r"(\d)(\s*[*†‡%‰¹²³⁴⁵⁶⁷⁸⁹]+|\s+[a-z@]{1,4}|[pr]|\s*\[[^\]]*\]|\s*\([a-z]{1,3}\))$"
+_UNCLEAN = r"^[\s']|\s$|[^[:ascii:]]"
 _COMMON_MISSING = pa.array(["", ".", "NA", ":"])
 
 
@@ -84,7 +86,8 @@ def read_labels(
 def as_text(column: pd.Series) -> pd.Series:
     """Any column as text, with "" for what is missing."""
     if isinstance(column.dtype, pd.StringDtype):
-        return (column.fillna("") if column.hasnans else column).astype("str")
+        text = column if column.dtype == "str" else column.astype("str")
+        return text.fillna("") if pa.array(text).null_count else text
     codes, labels = distinct(column)
     return pd.Series(pd.array(labels, dtype="str").take(codes), column.index, name=column.name)
 
@@ -92,24 +95,24 @@ def as_text(column: pd.Series) -> pd.Series:
 def clean_text(column: pd.Series, origin: Origin) -> pd.Series:
     """Text without padding, with accents in one form, and without a CSV file's formula guard."""
     column = as_text(column)
+    if not pc.any(pc.match_substring_regex(pc.unique(pa.array(column)), _UNCLEAN)).as_py():
+        return column
     codes, values = pd.factorize(column)
     cleaned = values.str.strip()
     if not cleaned.str.isascii().all():
         cleaned = cleaned.map(lambda text: unicodedata.normalize("NFC", text).replace("\xa0", " "))
     if origin.separator is not None:
         cleaned = cleaned.str.replace(f"^'({FORMULA_START})", r"\1", regex=True)
-    if cleaned.equals(values):
-        return column
     return pd.Series(cleaned.array.take(codes), column.index, name=column.name)
 
 
 def warn_of_twins(text: pd.Series, origin: Origin) -> None:
     """Values that differ only in case or by a full stop are probably one, typed twice."""
-    names = text.drop_duplicates()
-    plain = names.str.normalize("NFKC") if not names.str.isascii().all() else names
-    plain = plain.str.lower().str.rstrip(".")
-    if plain.duplicated().any():
-        twins = names[plain == plain[plain.duplicated()].iloc[0]]
+    names = pc.unique(pa.array(text))
+    plain = pc.utf8_rtrim(pc.utf8_lower(pc.utf8_normalize(names, "NFKC")), ".")
+    if len(pc.unique(plain)) < len(plain):
+        twice = plain[int(plain.to_pandas().duplicated().argmax())]
+        twins = names.filter(pc.equal(plain, twice)).to_pylist()
         origin.note(
             f"twins {text.name}",
             f"{listed(twins)} in column {quoted(text.name)} were kept apart. If they are one, "
@@ -142,13 +145,11 @@ def try_numbers(
     text = pa.array(as_text(column))
     if not (counts and _points_may_group(origin)):
         # Arrow's conversion is correctly rounded, so numbers come back as they were written.
-        blanked = pc.if_else(pc.is_in(text, _COMMON_MISSING), None, text)
-        for attempt in (pc.replace_substring, None) if origin.decimal == "," else (None,):
-            try:
-                plain = attempt(blanked, ",", ".") if attempt else blanked
-                return _to_numpy(plain.cast(pa.float64())), none
-            except pa.ArrowInvalid:
-                continue
+        plain = pc.replace_substring(text, ",", ".") if origin.decimal == "," else text
+        is_missing = pc.is_in(text, _COMMON_MISSING)
+        plain = pc.if_else(is_missing, None, plain) if pc.any(is_missing).as_py() else plain
+        with contextlib.suppress(pa.ArrowInvalid):
+            return _to_numpy(plain.cast(pa.float64())), none
     text = _simplify(text)
     missing = pc.is_in(text, pa.array(sorted(MISSING)))
     if footnotes:

@@ -49,7 +49,7 @@ def read_checked(
         for name in ("status", "note")
         if origin.is_file and name in table and is_blank(table[name])
     ]
-    return table.drop(columns=blank), origin
+    return (table.drop(columns=blank) if blank else table), origin
 
 
 def with_keys(

@@ -47,26 +47,37 @@ def read_delimited(
     layout.header.describe(origin)
     line = layout.lines_above + 1
     for piece in chain([_skip_lines(first, layout.lines_above)], pieces):
-        lines = piece.count(b"\n")
-        limits.check_cells(lines, len(layout.positions), origin)
+        if len(piece) * len(layout.positions) > limits.MAX_CELLS:
+            limits.check_cells(piece.count(b"\n"), len(layout.positions), origin)
         origin.ends_abruptly = not piece.endswith(b"\n")
-        yield _parse(piece, layout, line, origin)
-        line += lines
+        body, rows = _parse(piece, layout, line, origin)
+        yield body
+        line += rows
 
 
 def _whole_lines(blocks: Iterator[bytes], origin: Origin) -> Iterator[bytes]:
     """Cut the blocks again between rows. A file of one block stays in one piece."""
     held = b""
     for block in filter(None, blocks):
-        end = held.rfind(b"\n") + 1
-        if len(block) > 8 and (held.count(b'"', 0, end) % 2 == 0 or len(held) > 8 * len(block)):
-            if end:
-                yield held[:end]
-            elif len(held) > _LONGEST_LINE:
-                raise _endless_line(origin)
-            held = held[end:]
-        held += block
+        end = _last_row_end(held) if len(block) > 1 else 0
+        if end:
+            yield held[:end]
+        elif len(held) > _LONGEST_LINE and b"\n" not in held:
+            raise _endless_line(origin)
+        held = held[end:] + block
     yield held
+
+
+def _last_row_end(text: bytes) -> int:
+    """The end of the last line that is not within quotation marks, or else of the last line."""
+    end = last = text.rfind(b"\n") + 1
+    quotes = text.count(b'"', 0, end)
+    for _ in range(HEAD_ROWS):
+        if quotes % 2 == 0:
+            return end
+        start = text.rfind(b"\n", 0, end - 1) + 1
+        end, quotes = start, quotes - text.count(b'"', start, end)
+    return last
 
 
 def _endless_line(origin: Origin) -> Exception:
@@ -83,11 +94,13 @@ def _skip_lines(text: bytes, count: int) -> bytes:
 
 
 def _find_layout(text: bytes, sought: Sought, origin: Origin) -> _Layout:
-    end = text.find(b"\n", _HEAD_BYTES, _LONGEST_LINE)
-    if end < 0 and len(text) > _LONGEST_LINE:
+    end = 0
+    for _ in range(2 * HEAD_ROWS):
+        if end < _HEAD_BYTES:
+            end = text.find(b"\n", end) + 1 or len(text)
+    if end > _LONGEST_LINE:
         raise _endless_line(origin)
-    lines = text[: end if end > 0 else None].split(b"\n", 2 * HEAD_ROWS)[: 2 * HEAD_ROWS]
-    head = b"\n".join(lines)
+    head = text[:end]
     choices = []
     for separator in (*_SEPARATORS, " "):
         # Words between spaces are the last resort, since any title looks like a header that way.
@@ -135,17 +148,23 @@ def _squeeze(text: bytes) -> bytes:
     codes = np.frombuffer(text.replace(b"\t", b" "), np.uint8)
     keep = codes != 32
     keep[1:] |= codes[:-1] > 32
-    return codes[keep].tobytes().replace(b" \n", b"\n").removesuffix(b" ")
+    squeezed = codes[keep].tobytes()
+    # Further down, a space at the end of a line only makes an empty cell that is passed over.
+    return squeezed.replace(b" \n", b"\n") if b" \n" in squeezed[: _HEAD_BYTES // 16] else squeezed
 
 
-def _parse(text: bytes, layout: _Layout, first_line: int, origin: Origin) -> pd.DataFrame:
+def _parse(
+    text: bytes, layout: _Layout, first_line: int, origin: Origin
+) -> tuple[pd.DataFrame, int]:
+    """The rows that hold data, and the number of all rows."""
     if layout.separator == " ":
         text = _squeeze(text)
     elif layout.padded_quotes:
         text = _PADDED_QUOTE.sub(rb'\1"', text)
     table, uneven = _split(text, layout, origin)
     count = table.num_rows + len(uneven)
-    body = table.to_pandas().set_axis(layout.positions, axis=1)
+    columns = (pd.array(column, dtype="str") for column in table.columns)
+    body = pd.DataFrame(dict(zip(layout.positions, columns, strict=True)), copy=False)
     if uneven:
         cells = [[*row, *[""] * len(layout.header.names)] for row in uneven.values()]
         mended = pd.DataFrame(
@@ -155,16 +174,16 @@ def _parse(text: bytes, layout: _Layout, first_line: int, origin: Origin) -> pd.
         body = pd.concat([body, mended.set_axis(list(uneven))]).sort_index(kind="stable")
     body.index = pd.RangeIndex(first_line, first_line + count)
     body.columns = [layout.header.names[at] for at in layout.positions]
-    if text.count(b'"') % 2 and count:
+    if b'"' in text and text.count(b'"') % 2 and count:
         _refuse_open_quote(body, origin)
     if not layout.positions:
-        return body
+        return body, count
     kept = trim(body, origin)
     for position, row in uneven.items():
         is_last = position == count - 1 and origin.ends_abruptly
         if first_line + position in kept.index or (is_last and _starts_like(row, kept)):
             _check_length(row, first_line + position, is_last, layout, origin)
-    return kept
+    return kept, count
 
 
 def _split(text: bytes, layout: _Layout, origin: Origin) -> tuple[pa.Table, dict[int, list[str]]]:

@@ -56,8 +56,7 @@ def to_utf8(blocks: Iterable[bytes], origin: Origin) -> Iterator[bytes]:
 
 def _plain(block: bytes) -> bytes:
     if b"\r" in block:
-        only_pairs = block.count(b"\r") == block.count(b"\r\n")
-        block = block.translate(None, b"\r") if only_pairs else re.sub(rb"\r*\n|\r", b"\n", block)
+        block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return block.translate(None, b"\0\x1a") if b"\0" in block or b"\x1a" in block else block
 
 

@@ -39,15 +39,25 @@ def read_fields(table: pd.DataFrame, request: Request, origin: Origin) -> pd.Dat
         is_key = name in PENDING and ("rate" in table or name in (request.keys or ()))
         fields |= _as_key(column, origin) if is_key else _read(column, fields, request, origin)
     fields |= {"age": ages, "age_width": widths}
-    typed = pd.DataFrame(fields, table.index, copy=False)
+    owned = {name: _owned(values, table.get(name)) for name, values in fields.items()}
+    typed = pd.DataFrame(owned, table.index, copy=False)
+    typed.columns = typed.columns.astype(object)
     for name in ("year", "cohort", "order"):
-        if name in typed and len(typed) and typed[name].min() <= TOTAL:
+        if name in typed and typed[name].to_numpy().min(initial=0) <= TOTAL:
             typed = _without_gaps(typed, name, origin)
     return typed
 
 
+def _owned(values: Any, column: pd.Series | None) -> Any:
+    """A view of the caller's column goes in as that column, so that pandas copies it on a write."""
+    if not isinstance(values, np.ndarray) or values.flags.writeable:
+        return values
+    is_view = column is not None and column.dtype == values.dtype
+    return column if is_view and np.may_share_memory(values, column.to_numpy()) else values.copy()
+
+
 def _as_key(column: pd.Series, origin: Origin) -> dict[str, Any]:
-    return {str(column.name): (clean_text(column, origin) if origin.is_file else column).array}
+    return {str(column.name): clean_text(column, origin) if origin.is_file else column}
 
 
 def _read(

@@ -34,6 +34,7 @@ def with_rates(table: pd.DataFrame, origin: Origin) -> pd.DataFrame:
         work_out = _from_percentages if "percent" in table else _from_births
         table = table.assign(rate=work_out(table, origin))
     table = table[[*keys, *(name for name in (*VALUES, *ANNOTATIONS) if name in table)]]
+    table.columns = table.columns.astype("str")
     top = highest(table["rate"].to_numpy())
     table.attrs = {SETTLED: top} if top > 1 else {}
     return table

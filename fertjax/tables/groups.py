@@ -10,6 +10,7 @@ from fertjax.tables.origin import Origin, quoted
 _SPAN = 512
 """More than any age or width, so that several numbers pack into one."""
 _YOUNGEST = 10
+_OFF_FIVES = np.arange(_SPAN) % 5 != 0
 
 
 def settle_ages(
@@ -48,8 +49,8 @@ def _bare_widths(
     """Bare ages are single years, but 15, 20, 25 are the starts of five-year groups."""
     is_bare = widths == BARE
     count = int(schedules.max()) + 1
-    between = np.bincount(schedules[is_bare & (ages % 5 != 0)], minlength=count)
-    bare = np.bincount(schedules[is_bare], minlength=count)
+    between = np.bincount(schedules, is_bare & _OFF_FIVES[ages], count)
+    bare = np.bincount(schedules, is_bare, count)
     if not between.any():
         only_fives = len(np.unique(ages[is_bare])) > 1 or (is_bare.any() and (widths == 5).any())
         in_fives = np.full(count, only_fives)
@@ -75,9 +76,11 @@ def _bare_widths(
 
 def _are_in_order(schedules: np.ndarray, ages: np.ndarray, widths: np.ndarray) -> bool:
     """The usual case: each schedule's rows are together, and each starts after the last ends."""
-    starts = schedules * _SPAN
-    starts += ages
-    return bool((starts[1:] - starts[:-1] >= widths[:-1]).all())
+    # Small integers, since on millions of rows the time goes to moving memory.
+    small = ages.astype(np.int16)
+    follows = small[1:] - small[:-1] >= widths[:-1].astype(np.int16)
+    later, earlier = schedules[1:], schedules[:-1]
+    return bool(((later > earlier) | (follows & (later == earlier))).all())
 
 
 def _rows_to_keep(
@@ -118,7 +121,7 @@ def _finest_groups(
     has_value: np.ndarray,
     is_open: np.ndarray,
 ) -> np.ndarray:
-    """Where a group stands beside its parts, keep the parts, unless too many of them are missing."""
+    """Where a group stands beside its parts, keep the parts, unless too many are missing."""
     cells, groups = pd.factorize(widths * _SPAN + ages, sort=True)
     starts, ends = groups % _SPAN, groups % _SPAN + groups // _SPAN
     kept = np.ones(len(ages), bool)

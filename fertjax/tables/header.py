@@ -7,14 +7,19 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from fertjax.tables.ages import parse_age
 from fertjax.tables.cells import FORMULA_START, MISSING, decimal_mark, is_number
 from fertjax.tables.origin import Origin, quoted
 from fertjax.tables.summary import counted
 
-HEAD_ROWS = 120
+HEAD_ROWS = 80
 """How far down a header is looked for."""
+
+_ROWS_BETWEEN = 20
+"""A better header is looked for this far below a good one."""
 
 _MOST_NOTES = 500
 _NOTE = re.compile(
@@ -79,7 +84,7 @@ def find_header(rows: Rows, sought: Sought, *, aligned: bool = False) -> Header:
         count >= min(2, max(filled)) and (not aligned or len(row) in (length, length - 1))
         for row, count in zip(rows, filled, strict=True)
     ]
-    scores = [sought.score(row) if fit else 0 for row, fit in zip(rows, fits, strict=True)]
+    scores = _scores(rows, fits, sought)
     if max(scores) > 0:
         main = max(range(len(rows)), key=lambda at: (scores[at], filled[at], -at))
     else:
@@ -98,6 +103,20 @@ def find_header(rows: Rows, sought: Sought, *, aligned: bool = False) -> Header:
     return Header(
         names, start, scores[main], title.replace("\xa0", " "), decimal_mark(rows[start:])
     )
+
+
+def _scores(rows: Rows, fits: list[bool], sought: Sought) -> list[float]:
+    """Below a good header, a row of numbers is data, unless it is as long as ages across."""
+    scores: list[float] = []
+    good = None
+    for at, row in enumerate(rows):
+        is_data = good is not None and (
+            at - good > _ROWS_BETWEEN
+            or (sum(map(bool, row)) <= sum(map(bool, rows[good])) + 1 and any(map(is_number, row)))
+        )
+        scores.append(sought.score(row) if fits[at] and not is_data else 0)
+        good = at if scores[-1] >= max(sought.enough, *scores) else good
+    return scores
 
 
 def _continues(row: list[str], header: list[str], sought: Sought) -> bool:
@@ -147,14 +166,8 @@ def _has_row_names(header: list[str], body: Rows) -> bool:
 
 def trim(body: pd.DataFrame, origin: Origin) -> pd.DataFrame:
     """A table of text without its empty rows, repeats of its header, and the notes below it."""
-    names = list(body.columns)
-    for cells in ([""] * len(names), names):
-        rows = np.arange(len(body))
-        for position, cell in enumerate(cells):
-            column = body.iloc[:, position] if position == 0 else body.iloc[rows, position]
-            equal = column == cell if cell else (column == "") | column.str.isspace()
-            rows = rows[equal.to_numpy(bool)]
-        if len(rows):
+    for cells in ([""] * body.shape[1], list(body.columns)):
+        if len(rows := _rows_like(body, cells)):
             body = body.drop(body.index[rows])
     end = len(body)
     while end > max(0, len(body) - _MOST_NOTES) and _is_note(body, end - 1):
@@ -168,6 +181,20 @@ def trim(body: pd.DataFrame, origin: Origin) -> pd.DataFrame:
         )
         return body.iloc[:end]
     return body
+
+
+def _rows_like(body: pd.DataFrame, cells: list[str]) -> np.ndarray:
+    """The positions of the rows that hold just these cells."""
+    rows = np.arange(len(body))
+    for position, cell in enumerate(cells):
+        column = pa.array(body.iloc[:, position])
+        column = column if position == 0 else column.take(rows)
+        equal = pc.equal(column, cell)
+        equal = equal if cell else pc.or_(equal, pc.ascii_is_space(column))
+        rows = rows[equal.to_numpy(zero_copy_only=False)]
+        if not len(rows):
+            break
+    return rows
 
 
 def _is_note(body: pd.DataFrame, position: int) -> bool:

@@ -70,7 +70,8 @@ def _refuse_triangles(origin: Origin) -> None:
     orders = "bo" if "birth order" in title else ""
     raise origin.error(
         "this file is by Lexis triangle, and the rates of two triangles cannot be summed without "
-        f"their exposures. Use {stem}RR{orders}.txt for periods or {stem}VH{orders}.txt for cohorts."
+        f"their exposures. Use {stem}RR{orders}.txt for periods, or {stem}VH{orders}.txt for "
+        "cohorts."
     )
 
 

@@ -78,7 +78,7 @@ def _match(
     for time, rival in (("year", "cohort"), ("cohort", "year")):
         if time in other and rival in table:
             raise origin.error(
-                f"the {what} are by {time}, and the main table is by {rival}. Give {what} by {rival}."
+                f"the {what} are by {time}, and the main table by {rival}. Give them by {rival}."
             )
     their_rows, their_firsts = number_groups(other[keys_of(other)])
     our_rows, our_firsts = number_groups(table[list(shared.values())])

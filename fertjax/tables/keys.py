@@ -88,7 +88,9 @@ def _tidy_text(
     table: pd.DataFrame, keys: list[str], firsts: np.ndarray, origin: Origin
 ) -> pd.DataFrame:
     for name in keys:
-        heads = table[name].iloc[firsts]
+        if table[name].dtype.kind != "O":
+            continue
+        heads = pd.Series(table[name].array.take(firsts), name=name).drop_duplicates()
         if pd.api.types.infer_dtype(heads) != "string":
             continue
         text = as_text(heads)
@@ -117,7 +119,7 @@ def _with_dittos(table: pd.DataFrame, name: str, origin: Origin) -> pd.DataFrame
 
 def _repeats(table: pd.DataFrame, keys: list[str]) -> int:
     known = [name for name in KNOWN_KEYS if name in table and name not in keys]
-    return int(table.duplicated([*known, *keys, "age", "age_width"]).sum())
+    return int(table.duplicated([*known, *keys, "age"]).sum())
 
 
 def _per_age_columns(table: pd.DataFrame, keys: list[str]) -> list[str]:
@@ -140,7 +142,7 @@ def _per_age_columns(table: pd.DataFrame, keys: list[str]) -> list[str]:
     loose = []
     for name in unknown:
         pieces = count([*known, *needed, name]) if name not in needed else whole
-        is_fragmentary = pieces * _FRAGMENT_ROWS >= len(table) or "" in distinct(table[name])[1]
-        if pieces > whole and is_fragmentary:
+        is_shredded = pieces * _FRAGMENT_ROWS >= len(table) and pieces >= 3 * whole
+        if pieces > whole and (is_shredded or "" in distinct(table[name])[1]):
             loose.append(name)
     return [name for name in keys if name in loose]

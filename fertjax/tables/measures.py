@@ -35,7 +35,8 @@ def refuse_by_title(origin: Origin) -> None:
         if re.search(rf"\b{words}", origin.title, re.I):
             raise origin.error(
                 f"by its title, this table holds {what}. {_REMEDY} If it has those after all, say "
-                "so with columns={'rate': NAME} (--columns rate=NAME); in a wide table NAME is value."
+                "so with columns={'rate': NAME} (--columns rate=NAME). In a wide table, NAME is "
+                "value."
             )
 
 

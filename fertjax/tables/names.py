@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from difflib import get_close_matches
 from functools import lru_cache
@@ -71,7 +72,7 @@ def rank_of(name: str) -> int:
 
 
 def check_columns(columns: object, standard: Collection[str]) -> dict[str, str]:
-    """`columns=` with our names first. A pair in the order of `DataFrame.rename` is turned round."""
+    """`columns=` with our names first. A pair as `DataFrame.rename` takes it is turned round."""
     if columns is None:
         return {}
     if not isinstance(columns, Mapping):
@@ -125,6 +126,6 @@ def named_by_user(
 
 
 def refuse_repeated_names(names: Sequence[str], origin: Origin) -> None:
-    repeated = pd.Index(names)[pd.Index(names).duplicated()]
-    if len(repeated):
+    repeated = [name for name, count in Counter(names).items() if count > 1]
+    if repeated:
         raise origin.error(f"two columns are named {quoted(repeated[0])}. Rename or remove one.")

@@ -34,6 +34,8 @@ def read_raw(
     else:
         origin = origin_of(source)
         table = _from_content(load(source, origin, sheet), sought, origin)
+    # Looking a name up among Python strings is many times as fast as among Arrow's.
+    table.columns = table.columns.astype(object)
     if len(table) == 0 and len(table.columns):
         raise origin.error("there is a header, but there are no rows of data.")
     return table, origin
@@ -72,7 +74,7 @@ def _from_frame(source: Any, first_row: int = 0) -> pd.DataFrame:
 
 
 def _is_label_index(table: pd.DataFrame) -> bool:
-    """In a bare matrix of rates, an index without a name holds the ages, the years or the places."""
+    """In a bare matrix of rates, an index without a name holds ages, years or places."""
     is_matrix = all(re.search(r"\d|^value$", str(name)) for name in table.columns)
     return is_matrix and not table.index.equals(pd.RangeIndex(len(table)))
 

@@ -114,7 +114,7 @@ def _read_all(
     if heads.duplicated().any():
         if request.measure != "rate" or "file" in table:
             raise InputError(
-                f"{listed(one.name for one in origins)} repeat each other's schedules. Leave one out."
+                f"{listed(one.name for one in origins)} hold the same schedules. Leave one out."
             )
         origins[0].note(
             "files", "the same keys occur in another file, so a key `file` tells them apart."

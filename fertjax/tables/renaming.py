@@ -24,7 +24,7 @@ from fertjax.tables.request import Request, age_heading, year_heading
 
 _UNNAMED = re.compile(r"(Unnamed: \d+|__index_level_\d+__|\.\.\.1)?")
 _UN_CODES = {"iso31661numericcode", "locid", "locationid", "locationcode", "countrycode"}
-_SAMPLE_ROWS = 1000
+_SAMPLE_ROWS = 40
 
 
 def without_unnamed(table: pd.DataFrame) -> pd.DataFrame:

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import pairwise
 from numbers import Real
 
@@ -47,18 +48,18 @@ class Request:
         return bool(self._role(name) or age_heading(name) or year_heading(name))
 
     def _score(self, row: list[str]) -> float:
-        """Two for the column of ages, and one for each other name and each age or year across."""
+        """Two for the column of ages, one for each other name, more for ages or years across."""
         cells = [cell for cell in row if cell]
         roles = {self._role(cell) for cell in cells if not is_number(cell)} - {None}
-        ages = [age_heading(cell) for cell in cells]
-        years = [year_heading(cell) for cell in cells]
-        numbers = [cell for cell in cells if is_number(cell)]
+        # From the right, where a row of data has the rate that rules it out.
+        numbers = [cell for cell in cells[::-1] if is_number(cell)]
         across = 0
         if all(map(age_heading, numbers)):
-            across = _run([age for age in ages if age and age[1] != NO_AGE])
-        if all(map(year_heading, numbers)) and (roles or sum(map(bool, years)) > 2):
-            across = max(across, len({year for year in years if year}))
-        return len(roles) + ("age" in roles) + min(across, 3)
+            across = _run([age for age in map(age_heading, cells) if age and age[1] != NO_AGE])
+        if all(map(year_heading, numbers)):
+            years = set(filter(None, map(year_heading, cells)))
+            across = max(across, len(years) if roles or len(years) > 2 else 0)
+        return len(roles) + ("age" in roles) + 1.6 * min(across, 3)
 
 
 def make_request(
@@ -84,6 +85,7 @@ def age_label(name: str) -> str:
     return label if label == name.strip() else re.sub(r"^(\d\d)\.?(\d\d)$", r"\1-\2", label)
 
 
+@lru_cache(maxsize=4096)
 def age_heading(name: str) -> tuple[int, int] | None:
     age = parse_age(age_label(name))
     # A data row's 0.5 is no age, and ASFR1 is a birth order.
@@ -95,6 +97,7 @@ def year_label(name: str) -> str:
     return re.sub(r"^(yr|year|cohort|rate|asfr|[xyc])[ _.]?(?=\d{4})", "", name.strip(), flags=re.I)
 
 
+@lru_cache(maxsize=4096)
 def year_heading(name: str) -> tuple[int, int] | None:
     years = parse_years(year_label(name))
     return years if years and 1500 <= years[0] <= 2400 else None
@@ -106,5 +109,5 @@ def _run(ages: list[tuple[int, int]]) -> int:
     steps = {after - before for before, after in pairwise(bare)}
     if len(bare) == len(ages):
         return len(ages) if len(ages) > 2 and (steps <= {1, 2, 5} or steps <= {-1, -5}) else 0
-    labels = len(ages) - len(bare)
+    labels = len({age for age in ages if age[1] != BARE})
     return len(ages) if labels > 1 or (len(bare) > 1 and steps <= {1, 5}) else 0

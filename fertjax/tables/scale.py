@@ -107,7 +107,7 @@ class Evidence:
 
 def needs_evidence(table: pd.DataFrame, request: Request, origin: Origin) -> bool:
     """False for the usual table of rates, which one pass over a column shows to be so."""
-    if judged_column(table) != "rate" or origin.title:
+    if judged_column(table) != "rate" or _stated_per(origin.title):
         return judged_column(table) is not None
     return request.per is None and highest(table["rate"].to_numpy()) > max(1, origin.settled)
 

@@ -57,17 +57,25 @@ def pack_schedules(table: pd.DataFrame) -> Schedules:
 def number_groups(keys: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """Number equal rows in order of first appearance. Also returns each group's first row."""
     # A schedule's rows are nearly always adjacent, so only the head of each run is hashed.
-    is_head = np.arange(len(keys)) == 0
-    for _, column in keys.items():
-        differs = pd.array(column.array[1:] != column.array[:-1], dtype="boolean")
-        is_head[1:] |= differs.to_numpy(bool, na_value=True)
+    is_head = np.zeros(len(keys), bool)
+    is_head[:1] = True
+    columns = [column for _, column in keys.items()]
+    for column in columns:
+        is_head[1:] |= _changes(column)
     heads = np.flatnonzero(is_head)
     numbers = np.zeros(len(heads), np.int64)
-    if len(keys.columns):
-        groups = keys.iloc[heads].groupby(list(keys), sort=False, dropna=False, observed=True)
-        numbers = pd.factorize(groups.ngroup().to_numpy())[0]
-    firsts = heads[np.unique(numbers, return_index=True)[1]]
+    for column in columns:
+        codes, values = pd.factorize(column.array.take(heads), use_na_sentinel=False)
+        numbers = pd.factorize(numbers * len(values) + codes)[0]
+    firsts = heads[np.diff(np.maximum.accumulate(numbers), prepend=-1) > 0]
     return np.repeat(numbers, np.diff(heads, append=len(keys))), firsts
+
+
+def _changes(column: pd.Series) -> np.ndarray:
+    """Where a row may differ from the one above. A missing value counts as a change."""
+    cells = column.to_numpy() if column.dtype.kind in "iub" and not column.hasnans else column.array
+    differs = cells[1:] != cells[:-1]
+    return differs if isinstance(differs, np.ndarray) else differs.to_numpy(bool, na_value=True)
 
 
 def _spread(

@@ -81,7 +81,7 @@ def read_women(
     table = select(table, conditions, list(table.columns), "woman")
     for _, origin in parts:
         origin.tell()
-    return table
+    return table.set_axis(table.columns.astype("str"), axis=1)
 
 
 def as_women_table(data: Any, *, columns: Mapping[str, str] | None = None) -> pd.DataFrame:

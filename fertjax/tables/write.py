@@ -40,7 +40,7 @@ def write_table(table: pd.DataFrame, path: PathLike) -> None:
     """
     if not isinstance(table, pd.DataFrame):
         raise InputError(
-            f"write_table takes a DataFrame, such as a result's .params, not {type(table).__name__}."
+            f"write_table takes a DataFrame, such as fit.params, not {type(table).__name__}."
         )
     with table_writer(path) as append:
         append(table)
