@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fertjax.cohorts.block import Cohorts
+from fertjax.runtime.errors import InputError
 from fertjax.tables.where import Where, parse_where, select
 
 
@@ -21,6 +22,10 @@ def long_table(keys: pd.DataFrame, keep: np.ndarray, **columns: Any) -> pd.DataF
 
     Each column is broadcast to the shape of `keep`.
     """
+    if clash := set(keys) & set(columns):
+        raise InputError(
+            f"The key column {min(clash)!r} has the name of a column of the result. Rename it."
+        )
     per_key = keep.reshape(len(keep), -1).sum(axis=1) if keep.size else 0
     table = keys.take(np.repeat(np.arange(len(keys)), per_key)).reset_index(drop=True)
     values = {name: _column(array, keep) for name, array in columns.items()}

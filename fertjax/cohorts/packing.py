@@ -7,6 +7,7 @@ import pandas as pd
 
 from fertjax.cohorts.block import FIRST_AGE, LAST_AGE, LOWEST_CLOSING_AGE, Cohorts
 from fertjax.runtime.errors import InputError, notify
+from fertjax.tables.names import key_columns
 from fertjax.tables.schedules import number_groups, pack_schedules
 
 # One age axis serves every ordinary table, so that each kernel compiles once.
@@ -87,10 +88,12 @@ def _single_years(table: pd.DataFrame) -> pd.DataFrame:
     grouped = table["age_width"] > 1
     inside = grouped & (table["age"] <= LAST_AGE) & (table["age"] + table["age_width"] > FIRST_AGE)
     if inside.any():
-        age, width = table.loc[inside, ["age", "age_width"]].iloc[0]
+        first = table[inside].astype(object).iloc[0]
+        age, width = first["age"], first["age_width"]
+        where = ", ".join(f"{name} {first[name]}" for name in key_columns(table))
         raise InputError(
             f"Cohorts need single years of age, but the table has the group {age}-"
-            f"{age + width - 1}. Graduate it first with fit_curves(...).predict() "
+            f"{age + width - 1} ({where}). Graduate it first with fit_curves(...).predict() "
             "and its single_years=True (fertjax fit FILE --single-years --rates-out NEW_FILE)."
         )
     for span in ("year_width", "cohort_width"):

@@ -68,8 +68,10 @@ def as_ratio_table(ratios: Any, blocks: list[Cohorts]) -> pd.DataFrame:
 
 def assign_ratios(block: Cohorts, table: pd.DataFrame) -> Assumptions:
     """Give each cohort its ratios in each scenario of a table from `as_ratio_table`."""
-    codes, names = pd.factorize(table["scenario"]) if "scenario" in table else (0, [None])
-    keys = [name for name in table if name not in (*COLUMNS, "scenario")]
+    # Where the rates have scenarios of their own, that column is a key like any other.
+    multiplies = "scenario" in table and "scenario" not in block.keys
+    codes, names = pd.factorize(table["scenario"]) if multiplies else (0, [None])
+    keys = [name for name in table if name in block.keys]
     both = pd.concat([_comparable(block.keys[keys]), _comparable(table[keys])], ignore_index=True)
     group = number_groups(both)[0] if keys else np.zeros(len(block) + len(table), np.int64)
     given = np.full((group.max() + 1, len(names), RATIOS), np.nan)
@@ -78,7 +80,7 @@ def assign_ratios(block: Cohorts, table: pd.DataFrame) -> Assumptions:
     scenario, rows = np.divmod(np.arange(len(names) * len(block)), len(block))
     order = np.argsort(block.population[rows], kind="stable")
     scenario, rows = scenario[order], rows[order]
-    labels = pd.Categorical.from_codes(scenario, names) if "scenario" in table else None
+    labels = pd.Categorical.from_codes(scenario, names) if multiplies else None
     return Assumptions(rows, given[group[rows], scenario], labels)
 
 

@@ -156,6 +156,7 @@ def test_input_that_cannot_be_projected(north, north_periods):
         (fj.example("five_year"), None, r"fit_curves\(...\).predict\(\)"),
         (north_periods.query("year == 2000").drop(columns="year"), None, "'cohort' or 'year'"),
         (north_periods.assign(year_width=5).query("year % 5 == 0"), None, "every single year"),
+        (north.assign(last_age="x"), "freeze", "'last_age' has the name of a column"),
         (north, "frezee", "Did you mean 'freeze'"),
     ]:
         with pytest.raises(fj.InputError, match=message):

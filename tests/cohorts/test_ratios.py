@@ -102,3 +102,8 @@ def test_bad_ratios(two, ratios, message):
 def test_ratios_with_another_method_are_refused(two):
     with pytest.raises(fj.InputError, match="belong to"):
         fj.project_cohorts(two, "trend", ratios=LOW)
+
+
+def test_scenarios_of_the_rates_are_matched_with_those_of_the_ratios(two):
+    rates = pd.concat([two.assign(scenario="low"), two.assign(scenario="high")])
+    np.testing.assert_allclose(reached(rates, {"high": HIGH, "low": LOW}), 2 * LOW + 2 * HIGH)
