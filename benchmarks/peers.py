@@ -134,7 +134,10 @@ def with_r(function: str, model: str, ages: np.ndarray, rates: np.ndarray) -> np
 
 def _r_has(package: str) -> bool:
     command = ["Rscript", "-e", f"library({package})"]
-    return bool(shutil.which("Rscript")) and not subprocess.run(command, capture_output=True).returncode
+    return (
+        bool(shutil.which("Rscript"))
+        and not subprocess.run(command, capture_output=True).returncode
+    )
 
 
 @cache

@@ -57,7 +57,9 @@ def by_order() -> DataSet:
 def _with_reference(data: str, reference: str, keys: list[str]) -> DataSet:
     import fertjax
 
-    wide = fertjax.read_rates(SHARED / "data" / data).pivot(index=keys, columns="age", values="rate")
+    wide = fertjax.read_rates(SHARED / "data" / data).pivot(
+        index=keys, columns="age", values="rate"
+    )
     best = pd.read_csv(SHARED / "reference" / reference)
     rows = wide.reindex(index=pd.MultiIndex.from_frame(best[keys]), columns=range(12, 56))
     return DataSet(best, np.ascontiguousarray(rows.to_numpy()))
@@ -68,5 +70,6 @@ DATA_SETS: dict[str, Callable[[], DataSet]] = {
     "orders 1-3": by_order,
     "ages 15-44": lambda: all_births().between(15, 44),
     "ages 20-49": lambda: all_births().between(20, 49),
+    "ages 18-40": lambda: all_births().between(18, 40),
     "5,000 women an age": lambda: all_births().sampled(5000),
 }

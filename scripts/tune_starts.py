@@ -1,33 +1,37 @@
 """Pick the starts of the two-hump curves: `python -m scripts.tune_starts`.
 
 Random starts are tried on schedules of the tuning countries. They are then picked one by one,
-each for the schedules whose best fit the earlier picks find least often.
+each for the schedules whose best fit the earlier picks and the search's other means find least
+often.
 """
 
 import json
+from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.schedules import AGES, DATA_SETS
+from benchmarks.schedules import AGES, all_births, by_order
 from fertjax.curves.catalogue import find_curve
 from fertjax.curves.cells import Cells
 from fertjax.curves.chunk import Chunk, weigh
 from fertjax.curves.formulas.hadwiger_mixture import like_humps
-from fertjax.curves.moments import measure
-from fertjax.curves.plan import Plan
-from fertjax.curves.search import SEARCH
+from fertjax.curves.moments import Moments, measure
+from fertjax.curves.plan import SIDES, Plan
+from fertjax.curves.search import SEARCH, fit_cells
 from fertjax.curves.tuned import TABLE, in_units_of
 from fertjax.runtime.precision import float64
 
 CANDIDATES = 400
 PICKS = {
-    "pk2": 8,
-    "hadwiger_mixture": 8,
-    "pk2_adjusted": 24,
+    "pk2": 12,
+    "hadwiger_mixture": 12,
+    "pk2_adjusted": 20,
+    "pk2_adjusted cut off": 40,
     "pk2_adjusted early": 16,
     "pk2_adjusted late": 16,
 }
-STILL_WANTED = 0.1
+CUTS = ((20, 49), (18, 44), (15, 35), (20, 39), (17, 40), (21, 45))
+STILL_WANTED = 0.15
 """What a schedule counts for after one more pick has found its best fit."""
 
 
@@ -41,7 +45,12 @@ def candidates(asymmetric: bool, side: str) -> np.ndarray:
     starts: list[list[float]] = []
     while len(starts) < CANDIDATES:
         large = [between(0.5, 1), random.uniform(-1, 0.8), between(0.4, 1.6), between(0.7, 2)]
-        small = [between(0.04, 0.8), random.uniform(-2, 2.4), between(0.18, 1.2), between(0.18, 1.6)]
+        small = [
+            between(0.04, 0.8),
+            random.uniform(-2, 2.4),
+            between(0.18, 1.2),
+            between(0.18, 1.6),
+        ]
         first, second = (large, small) if random.random() < 0.5 else (small, large)
         if side != "best" and (first[1] <= second[1]) != (side == "early"):
             continue
@@ -50,45 +59,68 @@ def candidates(asymmetric: bool, side: str) -> np.ndarray:
     return np.round(starts, 2)
 
 
-def finds_best(plan: Plan, starts: np.ndarray, rates: np.ndarray) -> np.ndarray:
-    """For each start and schedule, whether it comes within 0.1% of the best of them all."""
-    cells = Cells(np.broadcast_to(AGES, rates.shape), rates)
+def as_parameters(model: str, start: np.ndarray, moments: Moments) -> np.ndarray:
+    (humps,) = in_units_of(start[None], moments)
+    return np.stack(like_humps(humps)) if model == "hadwiger_mixture" else humps
+
+
+def losses_from(plan: Plan, starts: np.ndarray, cells: Cells) -> np.ndarray:
+    """The loss that each start reaches on each schedule in a few steps."""
     observed, weight = weigh(cells, "sse")
     chunk, moments = Chunk(plan, cells, observed, weight), measure(cells, observed)
     losses = []
     for start in starts:
-        (parameters,) = in_units_of(start[None], moments)
-        if plan.curve.name == "hadwiger_mixture":
-            parameters = np.stack(like_humps(parameters))
+        parameters = as_parameters(plan.curve.name, start, moments)
         chunk.loss[:] = np.inf
         quick = SEARCH._replace(tolerance=1e-5, most_steps=25)
-        chunk.descend(chunk.place(parameters[:, None]), np.arange(len(rates)), quick)
+        chunk.descend(chunk.place(parameters[:, None]), np.arange(len(cells)), quick)
         losses.append(chunk.loss.copy())
-    return np.array(losses) < 1.001 * np.min(losses, axis=0)
+    return np.array(losses)
 
 
-def pick(found: np.ndarray, count: int) -> list[int]:
-    wanted, picks = np.ones(found.shape[1]), []
-    for _ in range(count):
+def tune(name: str, rates: np.ndarray) -> np.ndarray:
+    model, _, variant = name.partition(" ")
+    side = variant if variant in SIDES else "best"
+    curve, starts = find_curve(model), candidates(model == "pk2_adjusted", side)
+    cells = Cells(np.broadcast_to(AGES, rates.shape), rates)
+    losses = losses_from(Plan(curve, asymmetric=side), starts, cells)
+    # The search from a lone start shows what it finds with no tuned ones.
+    untuned = replace(
+        curve,
+        starts=lambda moments: [as_parameters(model, starts[0], moments)],
+        restarts=[each for each in curve.restarts if "cut_off" not in each.__name__],
+        humps=replace(curve.humps, starts_by_side=None),
+    )
+    otherwise = fit_cells(Plan(untuned, asymmetric=side), cells).loss
+    near_best = 1.001 * np.minimum(losses.min(axis=0), otherwise)
+    found, wanted = losses < near_best, np.where(otherwise < near_best, STILL_WANTED, 1.0)
+    picks: list[int] = []
+    for _ in range(PICKS[name]):
         scores = found @ wanted
         scores[picks] = -1
         picks.append(int(scores.argmax()))
         wanted[found[picks[-1]]] *= STILL_WANTED
-    return picks
+    print(f"{name}: {len(picks)} starts leave {np.mean(wanted == 1):.2%} unfound", flush=True)
+    return starts[picks]
 
 
 def main() -> None:
-    first, *others = (load().tuning(True).rates for load in DATA_SETS.values())
-    rates = np.concatenate([first, *(each[index::2] for index, each in enumerate(others))])
+    births = all_births().tuning(True)
+    whole = [
+        births,
+        by_order().tuning(True),
+        births[::2].sampled(20_000),
+        births[1::2].between(15, 44),
+    ]
+    cut_off = [births[at::3].between(*ages) for at, ages in enumerate(CUTS)]
     lines = []
-    for name, count in PICKS.items():
-        model, _, side = name.partition(" ")
-        starts = candidates(model == "pk2_adjusted", side or "best")
+    for name in PICKS:
+        sets = cut_off if name.endswith("cut off") else whole
+        if not name.startswith("pk2_adjusted"):
+            sets = [each[::2] for each in whole + cut_off]
         with float64():
-            found = finds_best(Plan(find_curve(model), asymmetric=side or "best"), starts, rates)
-        picks = pick(found, count)
-        print(f"{name}: {count} starts find {found[picks].any(axis=0).mean():.2%}", flush=True)
-        rows = ",\n".join(f"  {json.dumps(start)}" for start in starts[picks].tolist())
+            starts = tune(name, np.concatenate([each.rates for each in sets]))
+        rows = ",\n".join(f"  {json.dumps(start)}" for start in starts.tolist())
         lines.append(f' "{name}": [\n{rows}\n ]')
     credit = "Picked on rates from the Human Fertility Database (MPIDR and VID), CC BY 4.0."
     TABLE.write_text(f'{{"credit": "{credit}", "starts": {{\n' + ",\n".join(lines) + "\n}}\n")

@@ -99,13 +99,13 @@ def _checked(ages: Any, rates: Any, widths: Any, exposure: Any) -> Cells:
             "rates must have a row for each schedule and a column for each age, but ages has "
             f"the shape {ages.shape} and rates {rates.shape}."
         )
-    if not np.isfinite(ages).all() or ages.min() <= 0 or ages.max() > _OLDEST_AGE:
-        raise InputError(f"ages must all be above 0 and at most {_OLDEST_AGE}.")
     if ages.max() < 12 or (ages.min() < 2 and (np.diff(ages) == 1).all() and ages.max() < 45):
         raise InputError(
             f"The ages run from {ages.min():g} to {ages.max():g}, which look like row numbers. "
             "Give the mothers' ages in years."
         )
+    if not np.isfinite(ages).all() or ages.min() <= 0 or ages.max() > _OLDEST_AGE:
+        raise InputError(f"ages must all be above 0 and at most {_OLDEST_AGE}.")
     distinct, counts = np.unique(ages, return_counts=True)
     if counts.max() > 1:
         raise InputError(f"The age {distinct[counts.argmax()]:g} is in ages more than once.")

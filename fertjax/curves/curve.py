@@ -18,6 +18,7 @@ Start = Sequence[Any] | Mapping[str, Any]
 """A value for each parameter, by position or by name: a number, or an array with one a schedule."""
 
 Restarts = Callable[[Leads], Sequence[Start]]
+"""A schedule that needs none of them gets NaN."""
 
 
 @dataclass(frozen=True)

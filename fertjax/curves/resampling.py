@@ -4,7 +4,7 @@ import zlib
 
 import numpy as np
 
-_LARGE_COUNT = 20
+_LARGE_COUNT = 30
 _POOL = 128
 
 
@@ -26,7 +26,7 @@ def resample_births(random: np.random.Generator, births: np.ndarray, count: int)
 def poisson_quantile(mean: np.ndarray, normal: np.ndarray) -> np.ndarray:
     """The Cornish-Fisher expansion of a Poisson count about the normal deviate of equal rank.
 
-    From a mean of 20 it is off, by one, in under 1 draw in 1,000, and it is several times as
+    From a mean of 30 it is off, by one, in under 1 draw in 1,000, and it is several times as
     quick as an exact sampler, which would take longer than the fit.
     """
     root = np.sqrt(mean)

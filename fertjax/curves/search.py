@@ -18,7 +18,7 @@ from fertjax.curves.status import Status, check_schedules
 from fertjax.solvers.least_squares import Effort
 from fertjax.solvers.losses import SMALLEST_RATE
 
-SEARCH = Effort(tolerance=1e-9, most_steps=60, patience=10.0, first_damping=1e-3)
+SEARCH = Effort(tolerance=1e-8, most_steps=60, patience=8.0, first_damping=1e-3)
 FINISH = SEARCH._replace(most_steps=1000)
 _ROUGH = SEARCH._replace(tolerance=1e-3, first_damping=5e-5)
 _VANISHED = 1e-7
@@ -68,7 +68,7 @@ def _search(plan: Plan, chunk: Chunk, cells: Cells, moments: Moments, rows: np.n
             break
         own = cells[poor]
         best, simpler_fit = chunk.parameters()[:, poor], partial(_simpler_fit, plan, own)
-        starts = restarts(Leads(best, moments.of(poor), own.centres, simpler_fit))
+        starts = restarts(Leads(best, moments.of(poor), own, simpler_fit))
         chunk.descend(chunk.place(curve.stack_starts(starts, len(poor))), poor, SEARCH)
     chunk.resume(np.flatnonzero(np.isfinite(chunk.loss) & ~chunk.converged), FINISH)
 

@@ -32,7 +32,9 @@ _MISFIT_LABEL = "Misfit (% of births at the wrong age)"
 _IN_YEARS = ("mu", "mu1", "mu2", "sigma1", "sigma2", "sigma11", "sigma12", "mean_age", "mean")
 _UNITS = {
     **dict.fromkeys((*_IN_YEARS, "alpha", "beta", "P", "H", "c", "d"), "years"),
-    "tfr": "births per woman", "a": "births per woman", "variance": "years²",
+    "tfr": "births per woman",
+    "a": "births per woman",
+    "variance": "years²",
 }
 
 

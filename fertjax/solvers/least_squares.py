@@ -32,6 +32,11 @@ COMPILER_OPTIONS = {
     "xla_disable_hlo_passes": "cse_barrier_expander",
 }
 
+_FEW_LANES = 64
+
+_GRACE = 2
+"""Steps before a start can be given up."""
+
 _WORTHWHILE = 2e-4
 """The share by which a start must promise to beat the best fit."""
 
@@ -69,7 +74,6 @@ class Effort(NamedTuple):
         tolerance: It has converged when less than this share of the loss is left to gain.
         most_steps: It stops here in any case.
         patience: It is given up when this many times the promised gain would not beat the best.
-        grace: Steps before which it is not given up.
         first_damping: Marquardt's λ at a start.
     """
 
@@ -77,7 +81,6 @@ class Effort(NamedTuple):
     most_steps: int
     patience: float
     first_damping: float
-    grace: int = 2
 
 
 class Queue(NamedTuple):
@@ -158,7 +161,7 @@ def _turn(
     little_left = descent.promised <= effort.tolerance * descent.loss
     converged = (settled & little_left) | (descent.loss <= negligible)
     reach = descent.loss - effort.patience * descent.promised
-    hopeless = (descent.steps > effort.grace) & (reach > bar * (1 - _WORTHWHILE))
+    hopeless = (descent.steps > _GRACE) & (reach > bar * (1 - _WORTHWHILE))
     broken = ~jnp.isfinite(descent.loss + descent.promised)
     ended = apart(converged | hopeless | broken | (descent.steps >= effort.most_steps))
 
@@ -172,8 +175,8 @@ def _turn(
 
     best = jnp.where(improved, descent.loss, state.best)
     solved = apart((state.start + ended >= queue.start_count) | (best <= negligible))
-    ahead = np.tri(solver.lanes, k=-1, dtype=np.int32)
-    place = jnp.where(solved, state.taken + (ahead * solved).sum(1, jnp.int32), state.place)
+    served = _running_count(solved)
+    place = jnp.where(solved, state.taken + served - 1, state.place)
     start = jnp.where(solved, 0, state.start + ended)
     next_start = apart(_take(queue.starts, (slice(None), start, place)))
     return _State(
@@ -188,6 +191,13 @@ def _turn(
         taken=state.taken + solved.sum(dtype=jnp.int32),
         solutions=solutions,
     )
+
+
+def _running_count(flags: Array) -> Array:
+    if len(flags) > _FEW_LANES:
+        return jnp.cumsum(flags, dtype=jnp.int32)
+    # XLA's cumulative sum is not vectorised on a CPU.
+    return (np.tri(len(flags), dtype=np.int32) * flags).sum(1, jnp.int32)
 
 
 def _take(array: Array, index: Any) -> Array:

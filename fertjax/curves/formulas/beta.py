@@ -8,6 +8,7 @@ import numpy as np
 from fertjax.curves.coordinates import Bounds, Coordinates
 from fertjax.curves.curve import BuiltIn, Start
 from fertjax.curves.formulas._density import LEAST_SD, log_gamma, log_if_positive
+from fertjax.curves.formulas._exponential import exp
 from fertjax.curves.leads import Leads
 from fertjax.curves.moments import Moments
 
@@ -48,7 +49,7 @@ def _about_mean(age: Any, height: Any, alpha: Any, beta: Any, mean: Any, varianc
     rise, rest = (age - alpha) * (1 / below), (beta - age) * (1 / above)
     inside = (rise > 0) & (rest > 0)
     powers = (p - 1) * log_if_positive(rise) + (q - 1) * log_if_positive(rest)
-    return jnp.where(inside, height * jnp.exp(jnp.where(inside, powers, 0)), 0)
+    return jnp.where(inside, height * exp(jnp.where(inside, powers, 0)), 0)
 
 
 def _by_moments(age: Any, height: Any, alpha: Any, nearness: Any, mean: Any, sd: Any) -> Any:

@@ -8,6 +8,7 @@ import numpy as np
 from fertjax.curves.coordinates import Bounds, Coordinates
 from fertjax.curves.curve import BuiltIn, Start
 from fertjax.curves.formulas._density import LEAST_SD, log_gamma, log_if_positive
+from fertjax.curves.formulas._exponential import exp
 from fertjax.curves.leads import Leads
 from fertjax.curves.moments import Moments
 
@@ -27,7 +28,7 @@ def _density_at_mean(b: Any, c: Any) -> Any:
 def _about_mean(age: Any, height: Any, b: Any, c: Any, d: Any) -> Any:
     relative = (age - d) * (1 / (b * c))
     fall = (b - 1) * log_if_positive(relative) - b * (relative - 1)
-    return jnp.where(relative > 0, height * jnp.exp(jnp.where(relative > 0, fall, 0)), 0)
+    return jnp.where(relative > 0, height * exp(jnp.where(relative > 0, fall, 0)), 0)
 
 
 def _shape_and_scale(mean: Any, sd: Any, d: Any) -> tuple[Any, Any]:

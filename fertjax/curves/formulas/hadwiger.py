@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from fertjax.curves.curve import BuiltIn, Start
+from fertjax.curves.formulas._exponential import exp
 from fertjax.curves.leads import Leads
 from fertjax.curves.moments import Moments
 
@@ -16,7 +17,7 @@ def hadwiger(age: Any, a: Any, b: Any, c: Any) -> Any:
     """a (b / c) (c / x)^1.5 exp(-b² (c / x + x / c - 2)), with few divisions for each age."""
     inverse = 1 / age
     fall = (b**2 / c) * (age - c) ** 2 * inverse
-    return (a * b * jnp.sqrt(c)) * inverse * jnp.sqrt(inverse) * jnp.exp(-fall)
+    return (a * b * jnp.sqrt(c)) * inverse * jnp.sqrt(inverse) * exp(-fall)
 
 
 def like_hump(level: Any, mode: Any, width: Any) -> tuple[Any, Any, Any]:

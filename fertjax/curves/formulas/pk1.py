@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from fertjax.curves.curve import BuiltIn, Start
+from fertjax.curves.formulas._exponential import exp
 from fertjax.curves.leads import Leads
 from fertjax.curves.moments import Moments
 
@@ -14,7 +15,7 @@ LEVEL, MODE, WIDTH = (0, None), (10, 60), (1, 30)
 
 def pk1(age: Any, c1: Any, mu: Any, sigma11: Any, sigma12: Any) -> Any:
     distance = (age - mu) * jnp.where(age <= mu, 1 / sigma11, 1 / sigma12)
-    return c1 * jnp.exp(-(distance**2))
+    return c1 * exp(-(distance**2))
 
 
 def one_hump(moments: Moments) -> list[tuple[Any, ...]]:

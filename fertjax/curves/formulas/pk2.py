@@ -5,13 +5,14 @@ from typing import Any
 import jax.numpy as jnp
 
 from fertjax.curves.curve import BuiltIn, Humps, Start
+from fertjax.curves.formulas._exponential import exp
 from fertjax.curves.formulas.pk1 import LEVEL, MODE, WIDTH
 from fertjax.curves.moments import Moments
 from fertjax.curves.tuned import tuned_starts
 
 
 def hump(age: Any, level: Any, mode: Any, width: Any) -> Any:
-    return level * jnp.exp(-(((age - mode) * (1 / width)) ** 2))
+    return level * exp(-(((age - mode) * (1 / width)) ** 2))
 
 
 def _humps(age: Any, *parameters: Any) -> tuple[Any, Any]:

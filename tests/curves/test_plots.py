@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+
+import fertjax as fj
+from fertjax.plots.style import save_figure
+from tests.curves.reference import FORMULAS, TRUTHS, as_table, true_rates
+
+
+@pytest.fixture(scope="module")
+def batch():
+    return fj.fit_curves(fj.example("period"))
+
+
+def lines(axes):
+    return {line.get_label(): line.get_xydata().T for line in axes.lines}
+
+
+def test_a_panel_shows_the_rates_the_curve_its_humps_and_its_band():
+    rates = true_rates("pk2")
+    (axes,) = fj.fit_curves(as_table(rates, 5000), "pk2", bootstrap=30).plot().axes
+    drawn = lines(axes)
+    ages, curve = drawn["pk2"]
+    np.testing.assert_array_equal(drawn["Observed"][1], rates)
+    np.testing.assert_allclose(curve, FORMULAS["pk2"](ages, *TRUTHS["pk2"].values()), atol=1e-8)
+    np.testing.assert_allclose(sum(line.get_ydata() for line in axes.lines[2:]), curve)
+    assert [each.get_label() for each in axes.collections] == ["95% band"]
+
+
+def test_a_large_batch_gets_an_overview_and_never_a_panel_each(batch):
+    assert batch.plot().get_suptitle() == "256 fitted schedules"
+    curves = batch.plot("curves")
+    assert len(curves.axes) == 12
+    assert curves.get_suptitle().startswith("12 of 256 schedules")
+
+
+def test_a_parameter_is_drawn_over_time_by_country(batch):
+    (axes,) = batch.plot(parameter="mu").axes
+    own = batch.params[batch.params["country"] == "SIM_EAST"]
+    np.testing.assert_array_equal(lines(axes)["SIM_EAST"], own[["year", "mu"]].T)
+    assert axes.get_ylabel() == "mu (years)"
+
+
+def test_residuals_by_age_and_as_a_heat_map(batch):
+    own = batch.residuals().query("country == 'SIM_WEST'")
+    image = batch.plot("heatmap", where={"country": "SIM_WEST"}).axes[0].collections[0].get_array()
+    np.testing.assert_allclose(image, own.pivot(index="age", columns="year", values="residual"))
+    (axes,) = batch.plot("residuals", where={"country": "SIM_WEST", "year": 2000}).axes
+    np.testing.assert_allclose(lines(axes)["pk1"][1], own.query("year == 2000")["residual"])
+    median = batch.residuals().groupby("age")["residual"].median()
+    np.testing.assert_allclose(lines(batch.plot("residuals").axes[0])["Median"][1], median)
+
+
+def test_rivals_are_drawn_together_or_as_their_wins():
+    comparison = fj.compare_curves(fj.example("period"), ["pk1", "pk2"])
+    (axes,) = comparison.plot(where={"country": "SIM_WEST", "year": 2020}).axes
+    assert set(lines(axes)) == {"Observed", "pk1", "pk2"}
+    bars = comparison.plot().axes[0].containers
+    np.testing.assert_allclose(bars[0].datavalues + bars[1].datavalues, 100)
+
+
+def test_a_dollar_stays_a_dollar(tmp_path):
+    import matplotlib as mpl
+
+    fit = fj.fit_curves(as_table(true_rates("pk1")).assign(area=r"$5 \to $10", year=2000))
+    for kind in ("curves", "parameter", "heatmap"):
+        with mpl.rc_context({"svg.fonttype": "none"}):
+            save_figure(fit.plot(kind), tmp_path / "plot.svg")
+        assert r"$5 \to $10" in (tmp_path / "plot.svg").read_text()
+
+
+def test_what_cannot_be_drawn_says_why(batch):
+    with pytest.raises(fj.InputError, match="needs a year or a cohort"):
+        fj.fit_curves(as_table(true_rates("pk1"))).plot("heatmap")
+    with pytest.raises(fj.InputError, match="Unknown parameter 'mode'"):
+        batch.plot(parameter="mode")
