@@ -20,7 +20,7 @@ COPIES = (1, 3, 10)
 PANDAS_OPTIONS = {".txt": {"sep": r"\s+", "skiprows": 2}, ".csv": {}}
 
 
-def cpu_seconds(work: Callable[[], object], repeats: int = 7) -> float:
+def cpu_seconds(work: Callable[[], object], repeats: int = 1) -> float:
     """The least processor time of several calls, summed over all threads."""
     times = []
     for _ in range(repeats):
@@ -58,8 +58,12 @@ def against_pandas(report: Report, folder: Path) -> None:
     rows = []
     for copies in COPIES:
         for path in enlarged(folder, copies):
-            ours = cpu_seconds(partial(fj.read_rates, path))
-            theirs = cpu_seconds(partial(pd.read_csv, path, **PANDAS_OPTIONS[path.suffix]))
+            peer = partial(pd.read_csv, path, **PANDAS_OPTIONS[path.suffix])
+            # In turns, so that a busy moment of the machine slows both.
+            turns = [
+                (cpu_seconds(partial(fj.read_rates, path)), cpu_seconds(peer)) for _ in range(7)
+            ]
+            ours, theirs = np.min(turns, axis=0)
             (cold, memory), _ = in_fresh_process(first_read, str(path))
             rows.append(
                 {
@@ -78,7 +82,7 @@ def against_pandas(report: Report, folder: Path) -> None:
 
 def tables_in_memory(report: Report, folder: Path) -> None:
     table = fj.read_rates(folder / f"long-{COPIES[-1]}.csv")
-    checking = cpu_seconds(partial(as_rate_table, table))
+    checking = cpu_seconds(partial(as_rate_table, table), 7)
     ours = cpu_seconds(partial(fj.write_table, table, folder / "out.csv"), 2)
     theirs = cpu_seconds(partial(table.to_csv, folder / "out.csv", index=False), 2)
     report.text(

@@ -47,7 +47,7 @@ def cell_text(value: Any) -> str:
     if pd.isna(value) is True:
         return ""
     if isinstance(value, float | np.floating):
-        whole = float(value).is_integer() and abs(value) < 1e15
+        whole = float(value).is_integer() and abs(float(value)) < 1e15
         return str(int(value)) if whole else str(value)
     return str(value)
 
@@ -64,7 +64,7 @@ def decimal_mark(rows: list[list[str]]) -> str | None:
 def distinct(column: pd.Series) -> tuple[np.ndarray, list[str]]:
     """Each row's number among the column's distinct cells, and those cells as trimmed text."""
     try:
-        codes, values = pd.factorize(column, use_na_sentinel=False)
+        codes, values = pd.factorize(column.array, use_na_sentinel=False)
     except TypeError:
         codes, values = pd.factorize(column.map(cell_text))
     return codes, [cell_text(value).strip() for value in values.tolist()]

@@ -21,6 +21,7 @@ from fertjax.tables.origin import Origin
 
 _SEPARATORS = ("\t", ";", ",", "|")
 _HEAD_BYTES = 1 << 20
+_CACHE_BYTES = 1 << 16
 _LONGEST_LINE = 1 << 22
 _PADDED_QUOTE = re.compile(rb'(?m)(^|[,;]) +"')
 
@@ -40,7 +41,7 @@ def read_delimited(
     """Yield the table as text, about one part for each block, indexed by line number."""
     pieces = _whole_lines(to_utf8(blocks, origin), origin)
     first = next(pieces, b"")
-    if not first.strip(b' \t\n,;"'):
+    if not re.search(rb'[^\s,;"]', first):
         raise origin.error("the file is empty. Download or save it again.")
     layout = _find_layout(first, sought, origin)
     origin.separator = layout.separator
@@ -101,7 +102,7 @@ def _find_layout(text: bytes, sought: Sought, origin: Origin) -> _Layout:
     if end > _LONGEST_LINE:
         raise _endless_line(origin)
     head = text[:end]
-    choices = []
+    choices: list[tuple[tuple[Any, ...], _Layout | None]] = []
     for separator in (*_SEPARATORS, " "):
         # Words between spaces are the last resort, since any title looks like a header that way.
         is_settled = any(rank[0] and rank[1] for rank, _ in choices)
@@ -146,11 +147,16 @@ def _try_separator(
 def _squeeze(text: bytes) -> bytes:
     """One space between the words of a line, and none at its ends."""
     codes = np.frombuffer(text.replace(b"\t", b" "), np.uint8)
-    keep = codes != 32
-    keep[1:] |= codes[:-1] > 32
-    squeezed = codes[keep].tobytes()
+    parts = []
+    for start in range(0, len(codes), _CACHE_BYTES):
+        part = codes[start : start + _CACHE_BYTES]
+        keep = part != 32
+        keep[1:] |= part[:-1] > 32
+        keep[0] |= start > 0 and codes[start - 1] > 32
+        parts.append(part.compress(keep))
+    squeezed = b"".join(parts)
     # Further down, a space at the end of a line only makes an empty cell that is passed over.
-    return squeezed.replace(b" \n", b"\n") if b" \n" in squeezed[: _HEAD_BYTES // 16] else squeezed
+    return squeezed.replace(b" \n", b"\n") if b" \n" in squeezed[:_CACHE_BYTES] else squeezed
 
 
 def _parse(
@@ -191,7 +197,7 @@ def _split(text: bytes, layout: _Layout, origin: Origin) -> tuple[pa.Table, dict
     names = [str(position) for position in range(len(layout.header.names))]
     wanted = [names[position] for position in layout.positions]
     uneven: dict[int, str] = {}
-    if not text.strip() or not wanted:
+    if not text or text.isspace() or not wanted:
         return pa.table({name: pa.array([], pa.large_string()) for name in wanted}), {}
 
     def set_aside(row: Any) -> str:

@@ -4,6 +4,8 @@ import codecs
 import re
 from collections.abc import Iterable, Iterator
 
+import numpy as np
+
 from fertjax.tables.origin import Origin
 
 _MARKS = (
@@ -56,7 +58,10 @@ def to_utf8(blocks: Iterable[bytes], origin: Origin) -> Iterator[bytes]:
 
 def _plain(block: bytes) -> bytes:
     if b"\r" in block:
-        block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        # Deleting one byte is several times as fast as replacing two.
+        codes = np.frombuffer(block, np.uint8)
+        only_pairs = (codes.take(np.flatnonzero(codes == 13) + 1, mode="clip") == 10).all()
+        block = block.replace(b"\r", b"") if only_pairs else re.sub(rb"\r\n?", b"\n", block)
     return block.translate(None, b"\0\x1a") if b"\0" in block or b"\x1a" in block else block
 
 

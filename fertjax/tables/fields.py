@@ -52,8 +52,9 @@ def _owned(values: Any, column: pd.Series | None) -> Any:
     """A view of the caller's column goes in as that column, so that pandas copies it on a write."""
     if not isinstance(values, np.ndarray) or values.flags.writeable:
         return values
-    is_view = column is not None and column.dtype == values.dtype
-    return column if is_view and np.may_share_memory(values, column.to_numpy()) else values.copy()
+    if column is None or column.dtype != values.dtype:
+        return values.copy()
+    return column if np.may_share_memory(values, column.to_numpy()) else values.copy()
 
 
 def _as_key(column: pd.Series, origin: Origin) -> dict[str, Any]:
@@ -132,7 +133,8 @@ def _check_ageless(rows: pd.DataFrame, origin: Origin) -> None:
     numbers = [name for name in text if name in _NUMBERS]
     has_number = (~text[numbers].isin(MISSING)).any(axis=1)
     keys = text.drop(columns=numbers)
-    is_total = keys.isin(["total", "sum", "grand total", "all"]).any(axis=1)
+    is_total = keys.isin(["total", "sum", "grand total", "all", "tfr"]).any(axis=1)
+    is_total |= (keys == "").all(axis=1) & (keys.shape[1] > 0)
     lost = (labels == "") & has_number & ~is_total
     if lost.any():
         raise origin.error(

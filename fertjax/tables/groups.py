@@ -10,6 +10,7 @@ from fertjax.tables.origin import Origin, quoted
 _SPAN = 512
 """More than any age or width, so that several numbers pack into one."""
 _YOUNGEST = 10
+_SAMPLE_ROWS = 1000
 _OFF_FIVES = np.arange(_SPAN) % 5 != 0
 
 
@@ -18,23 +19,27 @@ def settle_ages(
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """Give every row a width, and leave each age of a schedule in one row at most."""
     ages, widths = table["age"].to_numpy(), table["age_width"].to_numpy()
-    below = above = None
+    below = above = np.zeros(len(table), bool)
     if widths.min() <= BARE:
         widths = _bare_widths(schedules, ages, widths, origin)
         below, above = widths == OPEN_BELOW, widths == OPEN_ABOVE
         # An open group first takes all that it stands for, in case finer groups repeat it.
-        widths = np.where(below, ages, np.where(above, OLDEST + 1 - ages, widths))
-        ages = np.where(below, 0, ages)
-        table = table.assign(age=ages, age_width=widths)
+        widths[below], widths[above] = ages[below], OLDEST + 1 - ages[above]
+        ages = ages * ~below
+        table = _with_ages(table, ages, widths)
     if not _are_in_order(schedules, ages, widths):
-        is_open = np.zeros(len(table), bool) if below is None else below | above
-        kept = _rows_to_keep(table, keys, schedules, is_open, origin)
+        kept = _rows_to_keep(table, keys, schedules, below | above, origin)
         if not kept.all():
-            table, schedules = table[kept], schedules[kept]
-            below, above = (None, None) if below is None else (below[kept], above[kept])
-    if below is not None and above is not None and (below.any() or above.any()):
+            table, schedules, below, above = table[kept], schedules[kept], below[kept], above[kept]
+    if below.any() or above.any():
         table = _close_open_groups(table, schedules, below, above)
     return table, schedules
+
+
+def _with_ages(table: pd.DataFrame, ages: np.ndarray, widths: np.ndarray) -> pd.DataFrame:
+    """Like `assign`, which would copy the arrays."""
+    age, width = (pd.Series(values, table.index, copy=False) for values in (ages, widths))
+    return table.assign(age=age, age_width=width)
 
 
 def describe(table: pd.DataFrame, keys: list[str], position: int, *more: str) -> str:
@@ -49,13 +54,14 @@ def _bare_widths(
     """Bare ages are single years, but 15, 20, 25 are the starts of five-year groups."""
     is_bare = widths == BARE
     count = int(schedules.max()) + 1
-    between = np.bincount(schedules, is_bare & _OFF_FIVES[ages], count)
-    bare = np.bincount(schedules, is_bare, count)
+    between = np.zeros(count, bool)
+    between[schedules[is_bare & _OFF_FIVES[ages]]] = True
+    bare = np.zeros(count) if between.all() else np.bincount(schedules, is_bare, count)
     if not between.any():
         only_fives = len(np.unique(ages[is_bare])) > 1 or (is_bare.any() and (widths == 5).any())
         in_fives = np.full(count, only_fives)
     else:
-        in_fives = (between == 0) & (bare >= 5)
+        in_fives = ~between & (bare >= 5)
     if (in_fives & (bare > 0)).any():
         origin.note(
             "fives",
@@ -63,8 +69,8 @@ def _bare_widths(
             "single years, add a column age_width of 1.",
         )
         return np.where(is_bare, np.where(in_fives[schedules], 5, 1), widths)
-    seen = np.flatnonzero(np.bincount(ages[is_bare]))
-    if len(seen) > 3 and np.diff(seen).min() > 1:
+    seen = np.unique(ages[:_SAMPLE_ROWS][is_bare[:_SAMPLE_ROWS]])
+    if len(seen) > 3 and np.diff(seen).min() > 1 and not np.isin(seen + 1, ages).any():
         origin.note(
             "sparse",
             f"the ages {', '.join(map(str, seen[:3]))}, ... were read as single years. If they "
@@ -200,7 +206,7 @@ def _close_open_groups(
             width = np.minimum(width, end).clip(1)
             ages[rows] = (end - width).clip(0)
         widths[rows] = width
-    return table.assign(age=ages, age_width=widths)
+    return _with_ages(table, ages, widths)
 
 
 def refuse_row_numbers(

@@ -106,7 +106,7 @@ def _fits(column: pd.Series, role: str) -> bool:
 def _in_context(names: list[str], roles: set[str], request: Request) -> dict[str, str]:
     """Names that stand for a standard column only beside certain others."""
     plain = {plain_name(name): name for name in names}
-    renames = {}
+    renames: dict[str, str] = {}
     counts_women = request.measure == "exposure" or ("births" in roles and "rate" not in roles)
     if counts_women and "exposure" not in roles and not request.has_exposure:
         renames |= next(({plain[name]: "exposure"} for name in HEAD_COUNTS if name in plain), {})
@@ -126,6 +126,8 @@ def named_by_content(table: pd.DataFrame, across: str | None, spread: list[str])
             is_corner = name == "age" or re.search(r"^column_\d|[/\\].*age", name, re.I)
             if is_corner and _all(table[name], year_heading):
                 return {name: "cohort" if "cohort" in name.lower() else "year"}
+    if across == "age" and "age" in table and not any(map(parse_age, distinct(table["age"])[1])):
+        return {"age": "schedule"}  # The corner is about the headings, not about its column.
     if across != "age" and "age" not in table:
         for name in others:
             is_corner = across is not None or name.startswith("column_")

@@ -145,14 +145,16 @@ def decompressed(file: IO[bytes]) -> IO[bytes]:
 
 def load(source: Any, origin: Origin, sheet: str | int | None = None) -> Content:
     """Read and unpack a source. `sheet` picks a file in a zip, or is passed on for a workbook."""
+    block = _BLOCK
     with opened(source, origin) as file:
         if isinstance(source, str | os.PathLike) and source != "-" and file.seekable():
             kind = kind_of(file.read(16))
             if kind in ("parquet", "stata", "spss"):
                 return Content(kind, Path(source).expanduser(), sheet)
             limits.check_bytes(os.fstat(file.fileno()).st_size, origin)
+            block = max(block, os.fstat(file.fileno()).st_size)
             file.seek(0)
-        data = _read_all(file, origin, "the file")
+        data = _read_all(file, origin, "the file", block)
     for _ in range(_MOST_LAYERS + 1):
         kind = kind_of(data[:16])
         if kind in _DECOMPRESSORS:
@@ -170,10 +172,10 @@ def load(source: Any, origin: Origin, sheet: str | int | None = None) -> Content
     raise origin.error("this is an archive inside several others. Unpack it first.")
 
 
-def _read_all(file: IO[Any], origin: Origin, what: str) -> bytes:
+def _read_all(file: IO[Any], origin: Origin, what: str, at_once: int = _BLOCK) -> bytes:
     blocks, size = [], 0
     try:
-        while block := file.read(_BLOCK):
+        while block := file.read(at_once):
             blocks.append(
                 block.encode(errors="surrogateescape") if isinstance(block, str) else block
             )

@@ -204,7 +204,8 @@ def _typed(
 ) -> pd.DataFrame:
     """Give each column of a file its type, its labels and its missing values."""
     is_typed = labels is not None or not origin.is_file or origin.kind == "parquet"
-    typed, recoded = {}, {}
+    typed: dict[str, pd.Series] = {}
+    recoded: dict[str, int] = {}
     for name, column in table.items():
         if not is_typed:
             values = _numbers(column, origin) if name in numbers else from_text(column, origin)

@@ -264,7 +264,7 @@ def _write_cell(sheet: Any, row: int, column: int, value: Any) -> None:
         sheet.write_boolean(row, column, bool(value))
     elif isinstance(value, float | np.floating) and math.isfinite(value):
         sheet.write_number(row, column, _Exact(value))
-    elif isinstance(value, int | np.integer) and abs(value) < 2**53:
+    elif isinstance(value, int | np.integer) and abs(int(value)) < 2**53:
         sheet.write_number(row, column, int(value))
     elif pd.isna(value) is not True and value != "":
         sheet.write_string(row, column, str(value))

@@ -47,6 +47,7 @@ SAME = {
         f'"{n}" "{c}" {y} {a} {w} {r}\n' for n, (c, y, a, w, r) in enumerate(TABLE.to_numpy(), 1)
     ),
     "totals row": CSV + "Total,,840,140,1.53\n",
+    "a total with no label": CSV + ",,,,1.53\n",
     "totals in the ages": CSV + "SWE,1990,Total,,1.9\nSWE,1991,All ages,,1.9\n",
     "source with commas": CSV + "\nSource: Statistics Atlantis, table 3, 2020, p. 4, 5, 6\n",
     "export details": "Country,all\nYear,1990\nAge,15\n\n" + CSV,
@@ -216,6 +217,12 @@ def test_orders_long_and_across():
     assert_same(across, long)
     assert long["order"].tolist() == [0, 0, 1, 1, 2, 2]
     assert long["order_open"].tolist() == [False] * 4 + [True] * 2
+
+
+def test_a_corner_that_names_the_ages_across():
+    table = read("Age group,20-24,25-29\nNorth,.1,.2\nSouth,.3,.4\n")
+    assert table["schedule"].tolist() == ["North", "North", "South", "South"]
+    assert table["rate"].tolist() == [0.1, 0.2, 0.3, 0.4]
 
 
 def test_cohorts_across():
