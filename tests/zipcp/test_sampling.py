@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import special, stats
 
 import fertjax as fj
 from fertjax.zipcp.kernels import compiled_nuts
@@ -23,6 +24,23 @@ def test_the_papers_52_women():
     params = fj.sample_zipcp(women, draws=2500).params.set_index("block")
     np.testing.assert_allclose(params["mean"][["beta1", "delta"]], [-0.139, 0.804], atol=0.01)
     np.testing.assert_allclose(params.sd[["beta1", "delta"]], [0.192, 0.255], rtol=0.04)
+
+
+@pytest.mark.parametrize("women_by_count", [(0, 40, 50, 30), (140, 2, 0, 0), (90, 40, 15, 5)])
+def test_skewed_posteriors_match_quadrature_in_their_tails(women_by_count):
+    grid = np.linspace(-6, 6, 1201)
+    beta1, delta = np.meshgrid(grid, grid, indexing="ij")
+    mean, hazard = np.exp(beta1), np.exp(beta1 + delta)
+    log_density = -(beta1**2 + delta**2) / 2 - women_by_count[0] * hazard
+    for count, mothers in enumerate(women_by_count[1:], 1):
+        hurdle = np.log(np.expm1(-hazard) / np.expm1(-mean))
+        log_density += mothers * (hurdle + stats.poisson.logpmf(count, mean))
+    mass = special.softmax(log_density)
+    women = pd.DataFrame({"children": np.repeat(range(4), women_by_count), "age": 40})
+    params = fj.sample_zipcp(women.assign(age_first_birth=np.nan), draws=4000).params
+    for block, marginal in enumerate([mass.sum(axis=1), mass.sum(axis=0)]):
+        below = np.interp([params.q05[block], params.q95[block]], grid + 0.005, marginal.cumsum())
+        np.testing.assert_allclose(below, [0.05, 0.95], atol=0.008)
 
 
 def test_agrees_with_importance_sampling_on_dhs(shared):
