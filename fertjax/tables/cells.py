@@ -146,8 +146,8 @@ def try_numbers(
     if not (counts and _points_may_group(origin)):
         # Arrow's conversion is correctly rounded, so numbers come back as they were written.
         plain = pc.replace_substring(text, ",", ".") if origin.decimal == "," else text
-        is_missing = pc.is_in(text, _COMMON_MISSING)
-        plain = pc.if_else(is_missing, None, plain) if pc.any(is_missing).as_py() else plain
+        if len(text) and pc.min(pc.binary_length(text)).as_py() <= 2:
+            plain = pc.if_else(pc.is_in(text, _COMMON_MISSING), None, plain)
         with contextlib.suppress(pa.ArrowInvalid):
             return _to_numpy(plain.cast(pa.float64())), none
     text = _simplify(text)

@@ -11,7 +11,7 @@ from fertjax.tables.groups import describe, refuse_row_numbers, settle_ages
 from fertjax.tables.keys import find_keys, is_blank, named_keys
 from fertjax.tables.layout import arrange
 from fertjax.tables.measures import MEASURES
-from fertjax.tables.names import ANNOTATIONS, PENDING, VALUES
+from fertjax.tables.names import ANNOTATIONS, PENDING, VALUES, in_order
 from fertjax.tables.origin import Origin
 from fertjax.tables.raw import read_raw
 from fertjax.tables.request import Request
@@ -81,7 +81,7 @@ def check_schedules(keyed: Keyed, request: Request, origin: Origin) -> Keyed:
     rest = [
         name for name in (*VALUES, *PENDING, *ANNOTATIONS) if name in table and name not in keys
     ]
-    return Keyed(table[keys + rest], keys, schedules)
+    return Keyed(in_order(table, keys + rest), keys, schedules)
 
 
 def _without_empty_schedules(

@@ -153,7 +153,7 @@ def _squeeze(text: bytes) -> bytes:
         keep = part != 32
         keep[1:] |= part[:-1] > 32
         keep[0] |= start > 0 and codes[start - 1] > 32
-        parts.append(part.compress(keep))
+        parts.append(part.compress(keep).tobytes())
     squeezed = b"".join(parts)
     # Further down, a space at the end of a line only makes an empty cell that is passed over.
     return squeezed.replace(b" \n", b"\n") if b" \n" in squeezed[:_CACHE_BYTES] else squeezed

@@ -67,7 +67,7 @@ def _read(
     """The typed column, and any other that it implies."""
     name = str(column.name)
     if name in ("age", "age_width"):
-        return {}
+        return {"age": None, "age_width": None}  # Holds their place among the columns.
     if name in _NUMBERS:
         may_count = name == "value" and (request.has_exposure or request.measure == "exposure")
         return {

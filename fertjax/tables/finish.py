@@ -7,7 +7,7 @@ import pandas as pd
 
 from fertjax.tables.cells import to_numbers
 from fertjax.tables.keys import keys_of
-from fertjax.tables.names import ANNOTATIONS, VALUES
+from fertjax.tables.names import ANNOTATIONS, VALUES, in_order
 from fertjax.tables.origin import Origin
 from fertjax.tables.raw import SETTLED
 from fertjax.tables.scale import highest
@@ -33,7 +33,7 @@ def with_rates(table: pd.DataFrame, origin: Origin) -> pd.DataFrame:
     if "rate" not in table:
         work_out = _from_percentages if "percent" in table else _from_births
         table = table.assign(rate=work_out(table, origin))
-    table = table[[*keys, *(name for name in (*VALUES, *ANNOTATIONS) if name in table)]]
+    table = in_order(table, [*keys, *(name for name in (*VALUES, *ANNOTATIONS) if name in table)])
     table.columns = table.columns.astype("str")
     top = highest(table["rate"].to_numpy())
     table.attrs = {SETTLED: top} if top > 1 else {}

@@ -110,10 +110,10 @@ def _scores(rows: Rows, fits: list[bool], sought: Sought) -> list[float]:
     scores: list[float] = []
     good = None
     for at, row in enumerate(rows):
-        is_data = good is not None and (
-            at - good > _ROWS_BETWEEN
-            or (sum(map(bool, row)) <= sum(map(bool, rows[good])) + 1 and any(map(is_number, row)))
-        )
+        if good is not None and at - good > _ROWS_BETWEEN:
+            return scores + [0] * (len(rows) - at)
+        is_short = good is not None and sum(map(bool, row)) <= sum(map(bool, rows[good])) + 1
+        is_data = is_short and any(map(is_number, row))
         scores.append(sought.score(row) if fits[at] and not is_data else 0)
         good = at if scores[-1] >= max(sought.enough, *scores) else good
     return scores

@@ -53,6 +53,11 @@ def key_columns(table: pd.DataFrame) -> list[str]:
     return [name for name in table.columns if name not in VALUES + ANNOTATIONS]
 
 
+def in_order(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """`table[names]`, which is slow enough to be worth skipping when nothing would change."""
+    return table.copy(deep=False) if list(table.columns) == names else table[names]
+
+
 @lru_cache(maxsize=4096)
 def plain_name(name: str) -> str:
     """A name without its case, accents, punctuation and unit: "ASFR (per 1,000)" is "asfr"."""
