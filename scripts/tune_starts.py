@@ -25,13 +25,13 @@ CANDIDATES = 400
 PICKS = {
     "pk2": 12,
     "hadwiger_mixture": 12,
-    "pk2_adjusted": 20,
+    "pk2_adjusted": 26,
     "pk2_adjusted cut off": 40,
     "pk2_adjusted early": 16,
     "pk2_adjusted late": 16,
 }
 CUTS = ((20, 49), (18, 44), (15, 35), (20, 39), (17, 40), (21, 45))
-STILL_WANTED = 0.15
+STILL_WANTED = 0.25
 """What a schedule counts for after one more pick has found its best fit."""
 
 

@@ -91,7 +91,10 @@ class RateSource:
     def _whole(self) -> "pd.DataFrame":
         from fertjax.tables.read import read_rates
 
-        joined: dict[str, Any] = {"exposure": self.exposure or None, "tfr": _number_or_path(self.tfr)}
+        joined: dict[str, Any] = {
+            "exposure": self.exposure or None,
+            "tfr": _number_or_path(self.tfr),
+        }
         return read_rates(self.files, sheet=self.sheet, **joined, **self._reading())
 
     def _reading(self) -> dict[str, Any]:

@@ -30,6 +30,11 @@ def weigh(cells: Cells, loss: str) -> tuple[np.ndarray, np.ndarray]:
         return np.where(known, rates, 0), np.where(known, exposure**2 / np.maximum(births, 1), 0)
 
 
+def count_cells(weight: np.ndarray) -> np.ndarray:
+    """The cells of each schedule that count."""
+    return np.full(len(weight), weight.shape[1]) if weight.all() else np.count_nonzero(weight, 1)
+
+
 class Chunk:
     """At most `current_sizes().rows` schedules. `descend` improves `point` and `loss`.
 
@@ -99,7 +104,7 @@ class Chunk:
     def _solve(self, starts: np.ndarray, rows: np.ndarray, effort: Effort) -> None:
         queue = Queue(
             rows=pad(rows, (self._capacity,), "int32"),
-            starts=pad(starts, (len(starts), _STARTS_A_CALL, self._capacity), self._dtype),
+            starts=pad(starts, (len(starts), _STARTS_A_CALL, self._capacity), self._dtype, None),
             bar=self._padded(self.loss[rows]),
             row_count=np.int32(len(rows)),
             start_count=np.int32(starts.shape[1]),

@@ -145,7 +145,8 @@ class BuiltIn(Curve):
 
     Args:
         restarts: Functions that give more starts from the best fit so far, run in turn.
-        good_enough: A fit that leaves less than this share of the sum of squares has no restarts.
+        good_enough: A fit that leaves less than this share of the sum of squares has no restarts,
+            unless its schedule is cut off.
         coordinates: Better-conditioned coordinates for the solver to move in.
         humps: For a curve of two humps.
     """

@@ -11,6 +11,7 @@ from jaxtyping import Array, Float
 
 from fertjax.curves.cells import Cells, Layout, padded_cells, padded_span
 from fertjax.curves.coordinates import Coordinates
+from fertjax.runtime.devices import current_platform
 
 _PADDING_AGE = 30.0
 
@@ -23,13 +24,11 @@ class Sizes:
     lanes: int
 
 
-CPU_SIZES, ACCELERATOR_SIZES = Sizes(rows=4096, lanes=32), Sizes(rows=65536, lanes=16384)
+CPU_SIZES, ACCELERATOR_SIZES = Sizes(rows=4096, lanes=64), Sizes(rows=65536, lanes=16384)
 
 
 def current_sizes() -> Sizes:
-    device = jax.config.jax_default_device  # type: ignore[attr-defined]
-    platform = getattr(device, "platform", device) or jax.default_backend()
-    return CPU_SIZES if platform == "cpu" else ACCELERATOR_SIZES
+    return CPU_SIZES if current_platform() == "cpu" else ACCELERATOR_SIZES
 
 
 @dataclass(frozen=True)
@@ -70,12 +69,15 @@ def padded_design(cells: Cells, rows: int, dtype: str) -> tuple[np.ndarray, ...]
 
 
 def pad(array: np.ndarray, shape: tuple[int, ...], dtype: str, fill: Any = 0) -> np.ndarray:
-    """`array` in the corner of a larger one, aligned so that JAX on a CPU need not copy it."""
+    """`array` in the corner of a larger one, aligned so that JAX on a CPU need not copy it.
+
+    With `fill=None` the rest is left unset, for parts that no result reads.
+    """
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
     memory = np.empty(size + 64, np.uint8)
     offset = -memory.ctypes.data % 64
     padded = memory[offset : offset + size].view(dtype).reshape(shape)
-    if array.shape != shape:
+    if array.shape != shape and fill is not None:
         padded.fill(fill)
     padded[tuple(map(slice, array.shape))] = array
     return padded

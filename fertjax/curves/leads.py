@@ -6,10 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fertjax.curves.cells import Cells
 from fertjax.curves.moments import Moments
-
-_COMMON = 0.1
 
 
 @dataclass(frozen=True)
@@ -18,23 +15,17 @@ class Leads:
 
     Attributes:
         best: (parameters, schedules), the best fit so far.
-        cells: The schedules.
+        ages: (schedules, cells).
+        cut_off: Whether the ages begin or end where births are still common.
         simpler_fit: Fits from one start with other bounds. It returns the parameters, and the
             residuals and weights of the cells.
     """
 
     best: np.ndarray
     moments: Moments
-    cells: Cells
+    ages: np.ndarray
+    cut_off: np.ndarray
     simpler_fit: Callable[[Sequence[Any], Mapping[str, Any]], tuple[np.ndarray, ...]]
-
-
-def is_cut_off(leads: Leads) -> np.ndarray:
-    """Whether each schedule's ages begin or end where births are still common."""
-    rates = leads.cells.rates
-    known, rows = ~np.isnan(rates), np.arange(len(rates))
-    first, last = known.argmax(axis=1), -1 - known[:, ::-1].argmax(axis=1)
-    return np.maximum(rates[rows, first], rates[rows, last]) > _COMMON * leads.moments.peak
 
 
 def bumps(

@@ -7,16 +7,23 @@ import numpy as np
 from fertjax.curves.cells import Cells
 
 _LEAST_SD = 1.0
+_COMMON = 0.1
 
 
 class Moments(NamedTuple):
-    """Arrays with a value for each schedule: the total, the highest rate, and the mean and
-    standard deviation of age at birth."""
+    """Arrays with a value for each schedule.
+
+    Attributes:
+        tfr, peak: The total and the highest rate.
+        mean, sd: Of age at birth.
+        crest: The mean age with the rates squared, which lies between the mean and the mode.
+    """
 
     tfr: np.ndarray
     peak: np.ndarray
     mean: np.ndarray
     sd: np.ndarray
+    crest: np.ndarray
 
     def of(self, rows: np.ndarray) -> "Moments":
         return Moments(*(values[rows] for values in self))
@@ -26,8 +33,7 @@ def measure(cells: Cells, observed: np.ndarray) -> Moments:
     """`observed` is the rates with zero for NaN. Gaps between observed ages are bridged."""
     ages = cells.centres
     missing = np.isnan(cells.rates)
-    resumes = missing[:, :-1] > missing[:, 1:]
-    if resumes.any():
+    if missing.any() and (resumes := missing[:, :-1] > missing[:, 1:]).any():
         gapped = np.flatnonzero(resumes.sum(axis=1) > missing[:, 0])
         observed = observed.copy()
         observed[gapped] = _bridged(ages[gapped], observed[gapped], missing[gapped])
@@ -37,7 +43,19 @@ def measure(cells: Cells, observed: np.ndarray) -> Moments:
         by_age = mass * ages
         mean = np.einsum("na->n", by_age) / tfr
         variance = np.einsum("na,na->n", by_age, ages) / tfr - mean**2
-    return Moments(tfr, observed.max(axis=1), mean, np.sqrt(np.maximum(variance, _LEAST_SD**2)))
+        crest = np.einsum("na,na->n", by_age, observed) / np.einsum("na,na->n", mass, observed)
+    sd = np.sqrt(np.maximum(variance, _LEAST_SD**2))
+    return Moments(tfr, observed.max(axis=1), mean, sd, crest)
+
+
+def is_cut_off(rates: np.ndarray, peak: np.ndarray) -> np.ndarray:
+    """Whether each schedule's ages begin or end where births are still common."""
+    edge = np.maximum(rates[:, 0], rates[:, -1])
+    if np.isnan(edge).any():
+        known, rows = ~np.isnan(rates), np.arange(len(rates))
+        first, last = known.argmax(axis=1), -1 - known[:, ::-1].argmax(axis=1)
+        edge = np.maximum(rates[rows, first], rates[rows, last])
+    return edge > _COMMON * peak
 
 
 def _bridged(ages: np.ndarray, rates: np.ndarray, missing: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ LOSSES = ("sse", "weighted", "poisson")
 SIDES = ("best", "early", "late")
 PRECISIONS = ("float64", "float32")
 
-_TYPICAL = Moments(*np.array([[1.8], [0.12], [29.0], [5.5]]))
+_TYPICAL = Moments(*np.array([[1.8], [0.12], [29.0], [5.5], [28.5]]))
 
 
 @dataclass(frozen=True)

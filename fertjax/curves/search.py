@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fertjax.curves.cells import Cells
-from fertjax.curves.chunk import Chunk, weigh
+from fertjax.curves.chunk import Chunk, count_cells, weigh
 from fertjax.curves.curve import Curve
 from fertjax.curves.kernels import evaluate
 from fertjax.curves.leads import Leads
-from fertjax.curves.moments import Moments, measure
+from fertjax.curves.moments import Moments, is_cut_off, measure
 from fertjax.curves.plan import Plan, plain_coordinates
 from fertjax.curves.status import Status, check_schedules
 from fertjax.solvers.least_squares import Effort
@@ -39,7 +39,7 @@ def fit_cells(plan: Plan, cells: Cells) -> Fits:
     """Fit at most one chunk of schedules."""
     curve = plan.curve
     observed, weight = weigh(cells, plan.loss)
-    moments, used = measure(cells, observed), np.count_nonzero(weight, axis=1)
+    moments, used = measure(cells, observed), count_cells(weight)
     status = check_schedules(cells, plan.loss, moments.peak, used, len(curve.parameters))
     rows = np.flatnonzero(status == Status.OK)
 
@@ -61,14 +61,15 @@ def fit_cells(plan: Plan, cells: Cells) -> Fits:
 def _search(plan: Plan, chunk: Chunk, cells: Cells, moments: Moments, rows: np.ndarray) -> None:
     curve = plan.curve
     chunk.descend(chunk.place(plan.first_starts(moments.of(rows))), rows, SEARCH)
+    cut_off = is_cut_off(cells.rates, moments.peak)
+    enough = np.maximum(curve.good_enough * chunk.size * ~cut_off, chunk.exact)
     for restarts in curve.restarts if plan.search else ():
-        enough = np.maximum(curve.good_enough * chunk.size, chunk.exact)
         poor = rows[chunk.loss[rows] > enough[rows]]
         if not len(poor):
             break
         own = cells[poor]
         best, simpler_fit = chunk.parameters()[:, poor], partial(_simpler_fit, plan, own)
-        starts = restarts(Leads(best, moments.of(poor), own, simpler_fit))
+        starts = restarts(Leads(best, moments.of(poor), own.centres, cut_off[poor], simpler_fit))
         chunk.descend(chunk.place(curve.stack_starts(starts, len(poor))), poor, SEARCH)
     chunk.resume(np.flatnonzero(np.isfinite(chunk.loss) & ~chunk.converged), FINISH)
 

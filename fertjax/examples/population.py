@@ -59,7 +59,7 @@ def _birth_chances(population: Population, year: int) -> np.ndarray:
         return pair[0] + progress * (pair[1] - pair[0])
 
     def hump(mode: float, left: float, right: float) -> np.ndarray:
-        return np.exp(-(((AGES + 0.5 - mode) / np.where(AGES + 0.5 < mode, left, right)) ** 2))
+        return np.exp(-(((AGES + 0.5 - mode) / np.where(mode > AGES + 0.5, left, right)) ** 2))
 
     mode = now(population.first_birth_mode)
     fecund = 1 / (1 + np.exp((AGES - 41.5) / 1.6)) / (1 + np.exp((15.5 - AGES) / 0.8))

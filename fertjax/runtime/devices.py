@@ -36,6 +36,12 @@ def select_devices(devices: Devices = None) -> list[Any]:
     return [device for entry in devices for device in select_devices(entry)]
 
 
+def current_platform() -> str:
+    """The kind of device that this thread's JAX work runs on."""
+    device = jax.config.jax_default_device  # type: ignore[attr-defined]
+    return getattr(device, "platform", device) or jax.default_backend()
+
+
 def _named(name: str) -> list[Any]:
     platform, _, index = name.partition(":")
     one_of("device", platform, _PLATFORMS)

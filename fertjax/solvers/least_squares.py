@@ -13,26 +13,27 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 from jaxtyping import Array
 
+from fertjax.runtime.compiler import TunedKernel
 from fertjax.solvers.levenberg_marquardt import Descent, advance
 from fertjax.solvers.losses import Loss
 from fertjax.solvers.normal_equations import apart, build_system
 
-COMPILER_OPTIONS = {
+_CPU_OPTIONS = {
     # The CPU compiler vectorises a sum only if it may reorder it. NaN and infinity still hold.
     "xla_cpu_enable_fast_math": True,
     "xla_cpu_fast_math_honor_nans": True,
     "xla_cpu_fast_math_honor_infs": True,
     "xla_cpu_fast_math_honor_division": True,
     "xla_cpu_fast_math_honor_functions": True,
-    # This pass would remove the barriers of `apart` before fusion, and double the time.
-    "xla_disable_hlo_passes": "cse_barrier_expander",
+    # The first pass would remove the barriers of `apart`, and double the time. The others, and
+    # needless copies, would hand parts of each step to other threads, which costs more than it
+    # saves and breaks the cap on threads.
+    "xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner,algsimp",
+    "xla_cpu_copy_insertion_use_region_analysis": True,
 }
-
-_FEW_LANES = 64
 
 _GRACE = 2
 """Steps before a start can be given up."""
@@ -141,7 +142,7 @@ def solve_queue(solver: Solver, problems: Problems, queue: Queue, effort: Effort
     ).solutions
 
 
-solve = jax.jit(solve_queue, static_argnums=0, compiler_options=COMPILER_OPTIONS)
+solve = TunedKernel(solve_queue, _CPU_OPTIONS, static_argnums=0)
 
 
 def _turn(
@@ -175,7 +176,7 @@ def _turn(
 
     best = jnp.where(improved, descent.loss, state.best)
     solved = apart((state.start + ended >= queue.start_count) | (best <= negligible))
-    served = _running_count(solved)
+    served = jnp.cumsum(solved, dtype=jnp.int32)
     place = jnp.where(solved, state.taken + served - 1, state.place)
     start = jnp.where(solved, 0, state.start + ended)
     next_start = apart(_take(queue.starts, (slice(None), start, place)))
@@ -188,16 +189,9 @@ def _turn(
         place=place,
         start=start,
         best=jnp.where(solved, jnp.inf, best),
-        taken=state.taken + solved.sum(dtype=jnp.int32),
+        taken=state.taken + served[-1],
         solutions=solutions,
     )
-
-
-def _running_count(flags: Array) -> Array:
-    if len(flags) > _FEW_LANES:
-        return jnp.cumsum(flags, dtype=jnp.int32)
-    # XLA's cumulative sum is not vectorised on a CPU.
-    return (np.tri(len(flags), dtype=np.int32) * flags).sum(1, jnp.int32)
 
 
 def _take(array: Array, index: Any) -> Array:

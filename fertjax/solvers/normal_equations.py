@@ -21,7 +21,8 @@ def build_system(
     predict: Callable[..., Array], loss: Loss, point: Vector, observed: Cells, weight: Cells
 ) -> System:
     """Linearise `predict(*coordinates)` about `point` and sum over the cells."""
-    coordinates = [row[:, None] for row in point]
+    # At full size, all of the formula joins the one kernel, whose loop hoists what it can.
+    coordinates = [jnp.broadcast_to(row[:, None], observed.shape) for row in point]
     fitted = predict(*coordinates)
     columns = [_derivative(predict, coordinates, index) for index in range(len(point))]
     columns.append(observed - fitted)

@@ -76,7 +76,7 @@ class _Walker:
             key = self.random.integers(2**32, size=2, dtype=np.uint32)
             steps = min(RUN_LENGTH, length - done)
             settings = (np.float64(acceptance), np.int32(steps), target, self.posterior.shape)
-            run = compiled_nuts()(key, self.state, self.tuning, *settings)
+            run = compiled_nuts(key, self.state, self.tuning, *settings)
             self.state, self.tuning, record = jax.device_get(run)
             records.append(record[:steps])
         record = np.concatenate(records)

@@ -4,9 +4,8 @@ Everything but the tables' shapes is an argument, so one compilation serves the 
 draws of every chain and group.
 """
 
-import threading
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import blackjax
@@ -18,14 +17,13 @@ from blackjax.mcmc.hmc import HMCState
 from jax import lax
 from jaxtyping import ArrayLike, Float, Int, UInt32
 
+from fertjax.runtime.compiler import TunedKernel
 from fertjax.zipcp.likelihood import COUNT_TOTALS, Shape, age_sums, count_sums
 
 CHUNK = 128
 RUN_LENGTH = 100
 MOST_DOUBLINGS = 10
 STATISTICS = ("log_density", "energy", "acceptance", "steps", "divergent")
-
-_COMPILING = threading.Lock()
 
 
 class Table(NamedTuple):
@@ -115,21 +113,10 @@ def run_nuts(
     return lax.fori_loop(0, length, step, (state, tuning, record))
 
 
-def compiled_nuts() -> Callable:
-    """`run_nuts`, compiled once however many threads ask at the same time."""
-    with _COMPILING:
-        return _jitted()
-
-
-@cache
-def _jitted() -> Callable:
-    # XLA's older CPU emitters halve the time of both compiling and running these small loops.
-    options: Any = {"xla_cpu_use_fusion_emitters": False}
-    try:
-        jax.jit(lambda: (), compiler_options=options).lower().compile()
-    except jax.errors.JaxRuntimeError:
-        options = None  # This XLA does not have them.
-    return jax.jit(run_nuts, static_argnames="shape", compiler_options=options)
+# XLA's older CPU emitters halve the time of both compiling and running these small loops.
+compiled_nuts = TunedKernel(
+    run_nuts, {"xla_cpu_use_fusion_emitters": False}, static_argnames="shape"
+)
 
 
 def _total(sums: Callable, coefficients: jax.Array, table: Table, shape: Shape) -> jax.Array:

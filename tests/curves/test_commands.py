@@ -16,7 +16,7 @@ def rates(tmp_path):
 
 
 def read(text):
-    return pd.read_csv(io.StringIO(text), float_precision="round_trip")
+    return pd.read_csv(io.StringIO(text))
 
 
 def test_flags_reach_the_fit(cli, rates):

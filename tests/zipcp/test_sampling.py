@@ -92,10 +92,10 @@ def test_the_seed_alone_decides_the_draws(women):
 def test_groups_draw_as_they_do_alone_with_one_compilation(women):
     women["country"] = np.where(women.index < 300, "A", "B")
     alone = quick(women[300:])
-    compiled = compiled_nuts()._cache_size()
+    compiled = compiled_nuts.on_cpu._cache_size()
     draws = quick(women, by="country").draws
     quick(women[:45], draws=130, warmup=7, chains=1, prior_scale=2)
-    assert compiled_nuts()._cache_size() == compiled
+    assert compiled_nuts.on_cpu._cache_size() == compiled
     own = draws[draws.country == "B"].drop(columns="country").reset_index(drop=True)
     pd.testing.assert_frame_equal(own, alone.draws, check_exact=True)
 

@@ -31,7 +31,7 @@ def _starts(moments: Moments) -> list[Start]:
 
 
 def _other_modes(leads: Leads) -> list[Start]:
-    _, peak, mean, sd = leads.moments
+    _, peak, mean, sd, _ = leads.moments
     return [like_hump(peak, mean + shift * sd, 0.6 * sd) for shift in (-1.0, 0.0, 1.0)]
 
 

@@ -11,6 +11,7 @@ from fertjax.curves.leads import Leads
 from fertjax.curves.moments import Moments
 
 LEVEL, MODE, WIDTH = (0, None), (10, 60), (1, 30)
+_LEAN = np.sqrt(np.pi) / (1 - np.sqrt(0.5))
 
 
 def pk1(age: Any, c1: Any, mu: Any, sigma11: Any, sigma12: Any) -> Any:
@@ -19,18 +20,18 @@ def pk1(age: Any, c1: Any, mu: Any, sigma11: Any, sigma12: Any) -> Any:
 
 
 def one_hump(moments: Moments) -> list[tuple[Any, ...]]:
-    """A hump of this area and height, which leans as far as schedules of this mean age do."""
+    """The hump that has the schedule's area, height, mean and crest, within limits."""
     widths = moments.tfr / moments.peak * 2 / np.sqrt(np.pi)
-    lean = np.clip(0.9 * (31.5 - moments.mean), -0.3 * widths, 0.4 * widths)
-    mode = moments.mean - 0.62 * lean
+    lean = np.clip(_LEAN * (moments.mean - moments.crest), -0.7 * widths, 0.7 * widths)
+    mode = moments.mean - lean / np.sqrt(np.pi)
     return [(moments.peak, mode, (widths - lean) / 2, (widths + lean) / 2)]
 
 
 def _other_modes(leads: Leads) -> list[Start]:
-    _, peak, mean, sd = leads.moments
+    _, peak, mean, sd, _ = leads.moments
     return [
         (peak, mean + shift * sd, (1.3 + 0.85 * shift) * sd, (1.3 - 0.85 * shift) * sd)
-        for shift in (-1.2, 1.0, 0.0)
+        for shift in (-1.2, 1.0, 0.0, -0.8)
     ]
 
 
@@ -42,5 +43,5 @@ CURVE = BuiltIn(
     levels=("c1",),
     starts=one_hump,
     restarts=(_other_modes,),
-    good_enough=0.01,
+    good_enough=0.025,
 )

@@ -8,7 +8,7 @@ import numpy as np
 from fertjax.curves.curve import BuiltIn, Humps, Start
 from fertjax.curves.formulas.pk1 import LEVEL, MODE, WIDTH, one_hump, pk1
 from fertjax.curves.formulas.pk2 import hump
-from fertjax.curves.leads import Leads, bumps, is_cut_off
+from fertjax.curves.leads import Leads, bumps
 from fertjax.curves.moments import Moments
 from fertjax.curves.tuned import tuned_starts
 
@@ -32,7 +32,7 @@ def _starts_by_side(moments: Moments, side: str) -> list[Start]:
 def _if_cut_off(leads: Leads) -> list[Start]:
     """A hump can hide partly outside the observed ages, which makes many more local optima."""
     starts = tuned_starts("pk2_adjusted cut off", leads.moments)
-    return list(np.where(is_cut_off(leads), starts, np.nan))
+    return list(np.where(leads.cut_off, starts, np.nan))
 
 
 def _small_humps(leads: Leads) -> list[Start]:
@@ -41,11 +41,11 @@ def _small_humps(leads: Leads) -> list[Start]:
     starts: list[Start] = []
     alone, *left_over = leads.simpler_fit((*main, 0, main[1], 2), {"c2": (0, 0)})
     for width, count in ((1.0, 3), (2.0, 2)):
-        for level, mode in bumps(leads.cells.centres, *left_over, width, count):
+        for level, mode in bumps(leads.ages, *left_over, width, count):
             starts.append((*alone[:4], width * level, mode, width))
-    _, peak, mean, sd = leads.moments
+    _, peak, mean, sd, _ = leads.moments
     alone, *left_over = leads.simpler_fit((0, mean, 2, 2, peak, mean, 1.4 * sd), {"c1": (0, 0)})
-    for level, mode in bumps(leads.cells.centres, *left_over, 1.0, 3):
+    for level, mode in bumps(leads.ages, *left_over, 1.0, 3):
         starts.append((level, mode, 1.5, 1.5, *alone[4:]))
     return starts
 

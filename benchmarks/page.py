@@ -1,0 +1,88 @@
+"""Write docs/benchmarks.md from the latest reports. With `--run`, run every benchmark first."""
+
+import platform
+import re
+import subprocess
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+from benchmarks.report import RESULTS, ROOT
+from fertjax.runtime.devices import thread_count
+
+BENCHMARKS = (
+    "curve_quality",
+    "curve_speed",
+    "bootstrap",
+    "paper_comparison",
+    "reading",
+    "orders",
+    "cohorts",
+    "chain",
+    "progression",
+    "zipcp",
+    "zipcp_calibration",
+    "clusters",
+    "devices",
+)
+LIBRARIES = ("fertjax", "jax", "numpy", "pandas", "scipy", "jaxopt", "blackjax", "numpyro", "dask")
+
+HEAD = """# Benchmarks
+
+`make bench` reruns everything and writes this page. It needs the real data in a folder `shared`
+beside the checkout, and takes about an hour. R's solvers run where R is installed with
+minpack.lm and lme4. Run one part with the command under its heading, and then
+`python -m benchmarks.page`.
+
+Measured on {machine}, with Python {python}, {versions}. Times on this shared virtual machine vary
+by 10 to 30% between runs, so each peer is timed in the same run.
+"""
+
+TAIL = """## Add a solver or a data set
+
+A **solver** is a function of `(model, ages, rates)` that returns the SSE of each schedule. Write
+it in `benchmarks/peers.py` and add a line to `solvers`, and `benchmarks.curve_speed` times it
+cold and warm beside the others:
+
+```text
+"My solver": Peer(with_my_solver, most=5000),
+```
+
+A **data set** is a function that returns a `DataSet`: a table of keys with a `country`, and an
+array of rates with a column for each age from 12 to 55. Add a line to `DATA_SETS` in
+`benchmarks/schedules.py`, and `benchmarks.curve_quality` gives it a column, with the best fit
+found by brute force:
+
+```text
+"my districts": lambda: DataSet(my_keys, my_rates),
+```
+"""
+
+
+def machine() -> str:
+    described = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
+    name = re.search(r"model name\s*: (.*)", described)
+    return f"{thread_count()} cores of {name[1] if name else platform.machine()} and no GPU in use"
+
+
+def with_command(name: str) -> str:
+    heading, _, body = (RESULTS / f"{name}.md").read_text().partition("\n")
+    return f"{heading}\n\n`python -m benchmarks.{name}`\n{body}"
+
+
+def main() -> None:
+    if "--run" in sys.argv:
+        for name in BENCHMARKS:
+            subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], cwd=ROOT, check=True)
+    missing = [name for name in BENCHMARKS if not (RESULTS / f"{name}.md").exists()]
+    if missing:
+        sys.exit(f"These have not been run yet: {', '.join(missing)}. Run make bench.")
+    versions = ", ".join(f"{name} {version(name)}" for name in LIBRARIES)
+    head = HEAD.format(machine=machine(), python=platform.python_version(), versions=versions)
+    (ROOT / "docs/benchmarks.md").write_text(
+        "\n".join([head, *map(with_command, BENCHMARKS), TAIL])
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,104 @@
+import errno
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fertjax as fj
+from fertjax.curves import work
+from tests.curves.reference import AGES, as_table, noisy, true_rates
+
+SAVED = Path(__file__).with_name("saved")
+RATES = np.outer(np.linspace(0.5, 2, 9000), true_rates("pk1"))
+
+
+@pytest.fixture
+def blocks(monkeypatch):
+    """The sizes of the blocks that are really fitted."""
+    sizes, fit_block = [], work.fit_block
+    monkeypatch.setattr(
+        work, "fit_block", lambda task: sizes.append(len(task[1])) or fit_block(task)
+    )
+    return sizes
+
+
+def test_only_missing_and_half_written_tasks_are_done_again(tmp_path, blocks):
+    first = fj.fit_arrays(AGES, RATES, checkpoint=tmp_path)
+    files = sorted(tmp_path.glob("task-*"))
+    assert len(files) == len(blocks) == 4
+    files[0].unlink()
+    files[2].write_bytes(files[2].read_bytes()[:5000])
+    np.testing.assert_array_equal(
+        fj.fit_arrays(AGES, RATES, checkpoint=tmp_path).params, first.params
+    )
+    assert len(blocks) == 6
+    fj.fit_arrays(AGES, RATES, checkpoint=tmp_path, threads=1)
+    assert len(blocks) == 6
+
+
+def test_a_full_disk_keeps_what_was_finished(tmp_path, blocks, monkeypatch):
+    savez = np.savez
+
+    def fill_up(path, **arrays):
+        if len(list(tmp_path.glob("task-*"))) == 3:
+            path.write_bytes(b"PK")
+            raise OSError(errno.ENOSPC, "No space left on device")
+        savez(path, **arrays)
+
+    with monkeypatch.context() as patch, pytest.raises(fj.InputError, match="No space left"):
+        patch.setattr(np, "savez", fill_up)
+        fj.fit_arrays(AGES, RATES, checkpoint=tmp_path)
+    blocks.clear()
+    resumed = fj.fit_arrays(AGES, RATES, checkpoint=tmp_path)
+    assert len(blocks) == 1
+    np.testing.assert_array_equal(resumed.params, fj.fit_arrays(AGES, RATES).params)
+
+
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [
+        ({"rates": as_table(noisy("pk1", 2, seed=1))}, "input"),
+        ({"model": "hadwiger"}, "model"),
+        ({"bounds": {"mu": (20, 40)}}, "bounds"),
+        ({"age_range": (15, 49)}, "input"),
+        ({"seed": 1}, "seed"),
+        ({"bootstrap": 11}, "bootstrap"),
+    ],
+)
+def test_a_checkpoint_of_other_work_is_refused(tmp_path, change, named):
+    call = {"rates": as_table(noisy("pk1", 2)), "bootstrap": 10, "checkpoint": tmp_path}
+    fj.fit_curves(**call)
+    with pytest.raises(fj.InputError, match=f"these differ: .*{named}"):
+        fj.fit_curves(**call | change)
+
+
+def test_a_curve_of_ones_own_is_known_by_its_values(tmp_path):
+    def flat(factor):
+        return fj.Curve("own", lambda age, level: factor * level + 0 * age, ["level"], starts=[0.1])
+
+    for _ in range(2):
+        fj.fit_arrays(AGES, RATES[:2], flat(1), checkpoint=tmp_path)
+    with pytest.raises(fj.InputError, match="these differ: model"):
+        fj.fit_arrays(AGES, RATES[:2], flat(2), checkpoint=tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"), [(json.dumps({"format": 2}), "newer fertjax"), ('{"for', "damaged")]
+)
+def test_a_newer_or_damaged_checkpoint_is_refused(tmp_path, text, message):
+    (tmp_path / "checkpoint.json").write_text(text)
+    with pytest.raises(fj.InputError, match=message):
+        fj.fit_arrays(AGES, RATES[:2], checkpoint=tmp_path)
+
+
+def test_a_checkpoint_of_format_1_still_opens(tmp_path, blocks):
+    """The saved files must never be made again: they stand for what users have stored."""
+    shutil.copytree(SAVED / "format-1", tmp_path / "kept")
+    resumed = fj.fit_curves(SAVED / "rates.csv", bootstrap=20, checkpoint=tmp_path / "kept")
+    assert blocks == []
+    stored = pd.read_csv(SAVED / "fits.csv")
+    pd.testing.assert_frame_equal(resumed.params[stored.columns], stored, check_dtype=False)
+    assert resumed.predict()["rate_low"].notna().all()

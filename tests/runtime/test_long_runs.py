@@ -1,0 +1,99 @@
+"""A long command, as a user meets it: on a terminal, stopped, killed and resumed."""
+
+import contextlib
+import os
+import pty
+import signal
+import subprocess
+import sys
+import time
+from types import SimpleNamespace
+
+import pandas as pd
+import pytest
+
+import fertjax as fj
+from fertjax.runtime.progress import progress_bar
+from tests.curves.reference import as_table, noisy
+from tests.helpers import run_fertjax
+
+
+@pytest.fixture
+def job(tmp_path):
+    fj.write_table(as_table(noisy("pk1", 800), women=20_000), tmp_path / "rates.parquet")
+    files = ["--checkpoint", tmp_path / "kept", "--out", tmp_path / "fits.csv"]
+    return ["fit", tmp_path / "rates.parquet", "--bootstrap", "1000", *files]
+
+
+def start(job, **options):
+    """Return once the job has finished some of its work."""
+    process = subprocess.Popen([sys.executable, "-m", "fertjax", *job], **options)
+    while process.poll() is None and len(list(job[5].glob("task-*"))) < 2:
+        time.sleep(0.01)
+    return process
+
+
+def test_ctrl_c_stops_it_with_no_traceback_and_no_file(job, tmp_path):
+    screen, terminal = pty.openpty()
+    process = start([*job, "--progress"], stderr=terminal, env=os.environ | {"TERM": "xterm"})
+    process.send_signal(signal.SIGINT)
+    os.close(terminal)
+    shown = ""
+    with contextlib.suppress(OSError):  # The terminal ends with the process.
+        while part := os.read(screen, 4096):
+            shown += part.decode(errors="replace")
+    assert process.wait() == 130
+    assert "Bootstrapping" in shown
+    assert "left" in shown
+    assert "Traceback" not in shown
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["kept", "rates.parquet"]
+
+
+def test_after_kill_9_the_same_command_finishes_the_rest(job, tmp_path):
+    process = start(job)
+    process.kill()
+    process.wait()
+    kept = {path: path.stat().st_mtime_ns for path in job[5].glob("task-*")}
+    done = run_fertjax(*job)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert len(kept) < len(list(job[5].glob("task-*")))
+    assert kept == {path: path.stat().st_mtime_ns for path in kept}
+    written = pd.read_csv(tmp_path / "fits.csv")
+    expected = fj.fit_curves(job[1], bootstrap=1000).params
+    pd.testing.assert_frame_equal(written, expected, check_dtype=False, check_exact=True)
+
+
+def test_a_notebook_shows_a_bar_with_the_time_left(monkeypatch):
+    shown = []
+    handle = SimpleNamespace(update=lambda data, raw: shown.append(data["text/html"]))
+    notebook = SimpleNamespace(
+        get_ipython=lambda: SimpleNamespace(kernel=True),
+        display=SimpleNamespace(display=lambda *_, **__: handle),
+    )
+    monkeypatch.setitem(sys.modules, "IPython", notebook)
+    with progress_bar("Fitting", 10, True) as report:
+        report(1)
+        time.sleep(0.25)
+        report(4)
+    assert '<progress value="4" max="10">' in shown[1]
+    assert shown[1].endswith("s left")
+    assert shown[2] == ""
+
+
+def test_help_imports_neither_jax_nor_pandas():
+    script = (
+        "import sys; from fertjax.cli.app import run; run(['--help']); run(['fit', '--help']); "
+        "sys.exit(bool({'jax', 'pandas', 'numpy'} & set(sys.modules)))"
+    )
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True).returncode == 0
+
+
+def test_a_second_run_compiles_nothing(tmp_path):
+    fj.write_table(as_table(noisy("pk1")), tmp_path / "rates.csv")
+    own = os.environ | {"FERTJAX_CACHE": str(tmp_path / "cache")}
+    stamps = []
+    for _ in range(2):
+        assert run_fertjax("fit", tmp_path / "rates.csv", env=own).returncode == 0
+        stamps.append({path: path.stat().st_mtime_ns for path in (tmp_path / "cache").rglob("*")})
+    assert 0 < len(stamps[0]) <= 4
+    assert stamps[0] == stamps[1]
