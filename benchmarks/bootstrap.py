@@ -28,10 +28,11 @@ def districts(model: str) -> pd.DataFrame:
 def coverage(model: str, with_counts: bool) -> str:
     table = districts(model) if with_counts else districts(model).drop(columns="exposure")
     params = fertjax.fit_curves(table, model, bootstrap=REPLICATES).params
-    return ", ".join(
-        f"{name} {((params[f'{name}_low'] <= truth) & (truth <= params[f'{name}_high'])).mean():.1%}"
+    held = {
+        name: (params[f"{name}_low"] <= truth) & (truth <= params[f"{name}_high"])
         for name, truth in TRUTHS[model].items()
-    )
+    }
+    return ", ".join(f"{name} {inside.mean():.1%}" for name, inside in held.items())
 
 
 def time_replicates(with_counts: bool) -> list[float]:

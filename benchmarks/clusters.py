@@ -69,9 +69,9 @@ def report_workers(report: Report) -> None:
         f"Hashing the input and writing the checkpoint, timed alone, take {saving:.2f} s. "
         f"A task of {BLOCK:,} schedules computes for {task * 1e3:.0f} ms, receives "
         f"{sent / 1e3:.0f} kB and returns {returned / 1e3:.0f} kB. The client and the scheduler "
-        f"together spend {handling * 1e3:.1f} ms of processor time on it. **As an estimate**, not a "
-        f"measurement, one scheduler can so keep about {task / handling:.0f} workers busy, and a "
-        f"link of 1 Gbit/s to it about {task / ((sent + returned) / 125e6):.0f}."
+        f"together spend {handling * 1e3:.1f} ms of processor time on it. **As an estimate**, "
+        f"not a measurement, one scheduler can so keep about {task / handling:.0f} workers busy, "
+        f"and a link of 1 Gbit/s to it about {task / ((sent + returned) / 125e6):.0f}."
     )
 
 

@@ -17,7 +17,7 @@ RANDOM_STARTS = 300
 
 
 def random_starts(model: str, peak: np.ndarray, count: int) -> np.ndarray:
-    """Parameters (parameters, count, schedules) from wide ranges that know nothing of the tuning."""
+    """Parameters (parameters, count, schedules) from wide ranges, unrelated to the tuning."""
     random = np.random.default_rng(1)
 
     def between(low: float, high: float) -> np.ndarray:
@@ -66,7 +66,7 @@ def run(report: Report) -> None:
     births, sets = all_births(), {name: load() for name, load in DATA_SETS.items()}
     unseen = ~births.keys["country"].isin(TUNING_COUNTRIES).to_numpy()
     report.text(
-        "The share of schedules whose SSE, with default settings, is within 0.1% of the best known. "
+        "The share of schedules whose SSE, with default settings, is within 0.1% of the best. "
         f"All births are the {len(unseen):,} period schedules of the Human Fertility Database, "
         f"ages 12 to 55, and the best known comes from up to 660 random starts of another solver. "
         f"Starts were tuned on {len(TUNING_COUNTRIES)} populations; the unseen ones are the other "

@@ -48,8 +48,9 @@ def fit_in_batches(
         report = stack.enter_context(progress_bar("Fitting", expected, options["progress"]))
         for number, table in enumerate(batches):
             folder = options["checkpoint"] and Path(options["checkpoint"], f"batch-{number:06d}")
+            own: dict[str, Any] = options | {"checkpoint": folder, "progress": False}
             with warnings.catch_warnings(record=True) as caught:
-                fit = fit_curves(table, **options | {"checkpoint": folder, "progress": False})
+                fit = fit_curves(table, **own)
             said = said or [f"In batch {number + 1}: {each.message}" for each in caught]
             statuses.update(fit.params["status"].value_counts().to_dict())
             if write_params is not None:

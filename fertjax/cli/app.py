@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import pkgutil
 import sys
 import warnings
 from importlib import import_module
@@ -10,17 +9,24 @@ from typing import Annotated, Any
 
 import typer
 
-import fertjax.cli
 from fertjax.cli._groups import expand_flag_groups
 from fertjax.runtime.cache import enable_compile_cache
 from fertjax.runtime.errors import FertjaxWarning, InputError, MissingExtraError, Notice
 from fertjax.runtime.version import __version__
 
-COMMANDS = [
-    module.name
-    for module in pkgutil.iter_modules(fertjax.cli.__path__)
-    if not module.name.startswith("_") and module.name != "app"
-]
+COMMANDS = (
+    "fit",
+    "compare",
+    "orders",
+    "train_orders",
+    "project",
+    "backtest",
+    "standardise",
+    "progression",
+    "zipcp",
+    "example",
+    "info",
+)
 _INTERRUPTED = 130
 
 

@@ -126,7 +126,7 @@ def _checked(ages: Any, rates: Any, widths: Any, exposure: Any) -> Cells:
 def _numbers(name: str, given: Any) -> np.ndarray:
     try:
         if np.ma.isMaskedArray(given):
-            return given.astype(float).filled(np.nan)
+            return np.ma.filled(given.astype(float), np.nan)
         return np.asarray(given, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be an array of numbers: {error}.") from None

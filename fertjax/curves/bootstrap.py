@@ -106,8 +106,9 @@ def _replicates(
             per_birth = np.divide(1, exposure, out=blank, where=at_risk)
             copies.rates[own] += (copies.births[own] - births) * per_birth
         elif noise is not None:
-            fitted, *shape = noise[:, row]
-            copies.rates[own] = fitted + blank + resample_residuals(random, *shape, count=count)
+            fitted, residuals, variance, leverage = noise[:, row]
+            errors = resample_residuals(random, residuals, variance, leverage, count)
+            copies.rates[own] = fitted + blank + errors
             if copies.births is not None and copies.exposure is not None:
                 copies.births[own] = (copies.rates[own] * copies.exposure[own]).clip(0)
     return copies

@@ -89,11 +89,11 @@ def evaluate(coordinates: Coordinates, values: np.ndarray, cells: Cells) -> np.n
     Call it in float64.
     """
     rows, means = current_sizes().rows, CellMeans(coordinates, layout_of(cells).span)
-    rates = np.empty(cells.ages.shape)
+    rates: np.ndarray = np.empty(cells.ages.shape)
     for first in range(0, len(rates), rows):
         part = slice(first, first + rows)
         design = padded_design(cells[part], rows, "float64")
         found = evaluate_chunk(means, design, pad(values[:, part], (len(values), rows), "float64"))
-        rates[part] = np.asarray(found)[: len(rates[part]), : rates.shape[1]]
+        rates[part] = np.asarray(found)[tuple(map(slice, rates[part].shape))]
     rates[np.isnan(values).any(axis=0)] = np.nan
     return rates

@@ -50,7 +50,8 @@ class Packed:
         if joined.ndim > 1:
             joined.fill(np.nan)
         for part, array in zip(self.parts, arrays, strict=True):
-            joined[(part.rows, *map(slice, array.shape[1:]))] = array
+            corner: Any = (part.rows, *map(slice, array.shape[1:]))
+            joined[corner] = array
         return joined
 
     def by_table_row(self, values: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -85,7 +86,9 @@ def plot_overview(batch: Batch, examples: Sequence[Panel]) -> Figure:
     misfit = batch.misfit()
     grid[4].hist(misfit[~np.isnan(misfit)], bins=40)
     grid[4].set(xlabel=_MISFIT_LABEL, ylabel="Schedules")
-    colours = {"color": PALETTE[0]} if batch.clock is None else {"c": batch.params[batch.clock]}
+    colours: dict[str, Any] = (
+        {"color": PALETTE[0]} if batch.clock is None else {"c": batch.params[batch.clock]}
+    )
     dots = grid[5].scatter(
         batch.params["mean_age"], batch.params["tfr"], 6, alpha=0.7, rasterized=True, **colours
     )
@@ -188,7 +191,7 @@ def _draw_spread(axes: Axes, batch: Batch) -> None:
         own = batch.widths == width
         centres, colour = batch.ages[own] + width / 2, line_style(index)["color"]
         lowest, low, median, high, highest = quantiles[:, own]
-        shade = {"color": colour, "linewidth": 0}
+        shade: dict[str, Any] = {"color": colour, "linewidth": 0}
         axes.fill_between(centres, lowest, highest, alpha=0.15, label="90% of fits", **shade)
         axes.fill_between(centres, low, high, alpha=0.35, label="50% of fits", **shade)
         axes.plot(centres, median, color=colour, label="Median")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -42,7 +43,7 @@ class Panel:
     ages: np.ndarray
     lines: Sequence[Line]
     humps: Sequence[np.ndarray]
-    band: tuple[np.ndarray, ...] | None
+    band: tuple[np.ndarray, np.ndarray, np.ndarray] | None
 
 
 def plot_curves(panels: Sequence[Panel], total: int) -> Figure:
@@ -84,7 +85,7 @@ def _draw_residuals(axes: Axes, panel: Panel, models: list[str]) -> None:
         axes.plot(panel.centres, residuals, marker=".", lw=1, label=plain(line.name), **style)
 
 
-def _style(models: list[str], name: str, together: int) -> dict[str, str]:
+def _style(models: list[str], name: str, together: int) -> dict[str, Any]:
     """Rival curves lie on top of each other, so they differ in dash as well as in colour."""
     index = models.index(name)
     return line_style(index) | {"linestyle": _DASHES[index % len(_DASHES) if together > 1 else 0]}

@@ -57,7 +57,7 @@ def new_figure(
     return figure, axes
 
 
-def line_style(index: int) -> dict[str, str]:
+def line_style(index: int) -> dict[str, Any]:
     """The colour and dash of the `index`-th series. The first 32 differ."""
     turn, colour = divmod(index, len(PALETTE))
     return {"color": PALETTE[colour], "linestyle": LINE_STYLES[turn % len(LINE_STYLES)]}

@@ -39,13 +39,15 @@ def _small_humps(leads: Leads) -> list[Start]:
     """Fit each hump alone, and put the other, small, where it most mends what is left."""
     (main,) = one_hump(leads.moments)
     starts: list[Start] = []
-    alone, *left_over = leads.simpler_fit((*main, 0, main[1], 2), {"c2": (0, 0)})
+    alone, residuals, weight = leads.simpler_fit((*main, 0, main[1], 2), {"c2": (0, 0)})
     for width, count in ((1.0, 3), (2.0, 2)):
-        for level, mode in bumps(leads.ages, *left_over, width, count):
+        for level, mode in bumps(leads.ages, residuals, weight, width, count):
             starts.append((*alone[:4], width * level, mode, width))
     _, peak, mean, sd, _ = leads.moments
-    alone, *left_over = leads.simpler_fit((0, mean, 2, 2, peak, mean, 1.4 * sd), {"c1": (0, 0)})
-    for level, mode in bumps(leads.ages, *left_over, 1.0, 3):
+    alone, residuals, weight = leads.simpler_fit(
+        (0, mean, 2, 2, peak, mean, 1.4 * sd), {"c1": (0, 0)}
+    )
+    for level, mode in bumps(leads.ages, residuals, weight, 1.0, 3):
         starts.append((level, mode, 1.5, 1.5, *alone[4:]))
     return starts
 
