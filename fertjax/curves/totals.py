@@ -38,6 +38,6 @@ def year_span(youngest: np.ndarray, oldest: np.ndarray) -> tuple[np.ndarray, np.
 def years_of(cells: Cells) -> Years:
     last = cells.ages if cells.widths is None else cells.ages + cells.widths - 1
     first, count = year_span(cells.ages[:, 0], last.max(axis=1))
-    steps = np.arange(padded_cells(int(count.max()), 1), dtype=float)
+    steps = np.arange(int(padded_cells(int(count.max()), 1)), dtype=float)
     ages = first[:, None] + steps
     return Years(Cells.of_ages(ages), (steps < count[:, None]).astype(float))

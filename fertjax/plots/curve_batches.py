@@ -29,7 +29,7 @@ from fertjax.plots.style import (
 from fertjax.runtime.errors import InputError
 
 _MOST_NAMED, _MOST_LINES, _MOST_BARS = 16, 400, 45
-_MISFIT_LABEL = "Misfit (% of births at the wrong age)"
+_MISFIT_LABEL = "Absolute errors (% of the births)"
 _IN_YEARS = ("mu", "mu1", "mu2", "sigma1", "sigma2", "sigma11", "sigma12", "mean_age", "mean")
 _UNITS = {
     **dict.fromkeys((*_IN_YEARS, "alpha", "beta", "P", "H", "c", "d"), "years"),
@@ -152,7 +152,7 @@ def plot_heatmaps(batch: Batch) -> Figure:
         axes.set(xlabel=CLOCK_LABELS[clock], ylabel=AGE_LABEL, title=label, facecolor="#dddddd")
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         axes.grid(False)
-    figure.colorbar(mesh, ax=grid, label=RESIDUAL_LABEL, extend="both", aspect=30)
+    figure.colorbar(mesh, ax=grid, label=RESIDUAL_LABEL.replace(" (", "\n("), extend="both", aspect=30)
     say_shown(figure, len(shown), len(populations), "populations")
     return figure
 

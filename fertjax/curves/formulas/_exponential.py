@@ -1,6 +1,7 @@
 """An exponential that takes a third off the time of a step in float64."""
 
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -22,7 +23,8 @@ def exp(argument: jax.Array) -> jax.Array:
     doublings = jnp.clip(argument * math.log2(math.e), -1000, 1000)
     whole = lax.round(doublings, lax.RoundingMethod.TO_NEAREST_EVEN)
     rest = doublings - whole
-    terms, power = _TAYLOR, rest
+    terms: list[Any] = _TAYLOR
+    power = rest
     for _ in range(2):
         terms = [low + high * power for low, high in zip(terms[::2], terms[1::2], strict=True)]
         power = power * power
@@ -32,6 +34,6 @@ def exp(argument: jax.Array) -> jax.Array:
 
 
 @exp.defjvp
-def _derivative(primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> tuple[jax.Array, ...]:
+def _derivative(primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> tuple[Any, Any]:
     value = exp(*primals)
     return value, value * tangents[0]
