@@ -1,15 +1,9 @@
-"""The flags that `fit` and `compare` share, and how their values are written."""
+"""The flags that `fit` and `compare` share."""
 
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-import typer
-
-from fertjax.runtime.errors import InputError
-
-
-def flag(text: str, metavar: str | None = None) -> typer.models.OptionInfo:
-    return typer.Option(help=text, metavar=metavar)
+from fertjax.cli._flags import flag, span, split_commas
 
 
 @dataclass(frozen=True)
@@ -34,26 +28,3 @@ class FitFlags:
             "age_range": None if self.age_range is None else span("--age-range", self.age_range),
             "precision": self.precision,
         }
-
-
-def split_commas(given: list[str] | None) -> list[str]:
-    return [part.strip() for text in given or () for part in text.split(",") if part.strip()]
-
-
-def span(name: str, text: str) -> tuple[float | None, float | None]:
-    """`15..49`, with either end left open. A lone number is both ends."""
-    lower, dots, upper = text.partition("..")
-    try:
-        first, last = (float(end) if end.strip() else None for end in (lower, upper))
-    except ValueError:
-        raise InputError(f"Cannot read {name} {text}. Write a range like 15..49.") from None
-    return first, last if dots else first
-
-
-def assignments(name: str, given: list[str] | None) -> dict[str, str]:
-    """`mu=28,c1=0.1` by name."""
-    pairs = [part.partition("=") for part in split_commas(given)]
-    for key, equals, _ in pairs:
-        if not equals:
-            raise InputError(f"Cannot read {name} {key}. Write it as PARAMETER=VALUE.")
-    return {key.strip(): value for key, _, value in pairs}

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from fertjax.cli._flags import flag
+from fertjax.runtime.arguments import one_of
 from fertjax.runtime.errors import InputError
 
 if TYPE_CHECKING:
@@ -16,19 +18,28 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 
-def output_flag(text: str) -> typer.models.OptionInfo:
-    return typer.Option(help=text, metavar="FILE", rich_help_panel="Output", show_default=False)
+def output_flag(text: str, metavar: str = "FILE") -> typer.models.OptionInfo:
+    return flag(text, metavar, "Output")
 
 
 def plot_kind_flag(kinds: str) -> typer.models.OptionInfo:
-    return typer.Option(
-        help=f"What --plot draws: {kinds}.", metavar="KIND", rich_help_panel="Output"
-    )
+    return output_flag(f"What --plot draws: {kinds}.", "KIND")
+
+
+PlotWhereFlag = Annotated[
+    list[str] | None,
+    output_flag(
+        "Draw only these, as in country=SWE,NOR, year=2020 or cohort=1980..1990.", "KEY=VALUES"
+    ),
+]
 
 
 @dataclass(frozen=True)
 class Outputs:
-    """`--out` and `--plot`. Call `check` before the work and `write` after it."""
+    """`--out` and `--plot`. Call `check` before the work and `write` after it.
+
+    A subclass adds a table with a field whose name ends in `_out`, which `write_others` serves.
+    """
 
     out: Annotated[
         str | None, output_flag("Write the results: .csv, .parquet, .xlsx, or - for the screen.")
@@ -36,13 +47,14 @@ class Outputs:
     plot: Annotated[str | None, output_flag("Draw the result: .png, .svg or .pdf.")] = None
 
     def table_paths(self) -> list[str]:
-        return [] if self.out is None else [self.out]
+        paths = [path for name, path in vars(self).items() if name.split("_")[-1] == "out"]
+        return [path for path in paths if path is not None]
 
-    def check(self, *other_tables: str | None) -> None:
-        """Fail now if a file cannot be written later. `other_tables` are a command's own."""
+    def check(self) -> None:
+        """Fail now if a file cannot be written later."""
         from fertjax.tables.write import check_writable
 
-        tables = [*self.table_paths(), *(path for path in other_tables if path is not None)]
+        tables = self.table_paths()
         for path in tables:
             check_writable(path)
         if len({Path(path).resolve() for path in tables}) < len(tables):
@@ -52,6 +64,16 @@ class Outputs:
 
             check_plot_path(self.plot)
             check_writable(self.plot, table=False)
+
+    def check_plot(self, kind: str, kinds: Collection[str], where: list[str] | None = None) -> str:
+        """Check `--plot-kind` and `--plot-where` before the work. Returns the kind for `plot()`."""
+        if where:
+            from fertjax.tables.where import parse_where
+
+            if self.plot is None:
+                raise InputError("--plot-where shapes the plot. Give --plot FILE too.")
+            parse_where(where)
+        return one_of("kind of plot", kind.replace("-", "_"), kinds)
 
     def write(self, summary: object, table: DataFrame, figure: Callable[[], Figure]) -> None:
         """Write what was asked for, or print `summary` if no table was."""
@@ -66,20 +88,17 @@ class Outputs:
 
             save_figure(figure(), self.plot)
 
+    def write_others(self, **tables: Callable[[], DataFrame]) -> None:
+        """Make and write, in this order, those asked for of the tables, named as their fields."""
+        from fertjax.tables.write import write_table
+
+        for name, table in tables.items():
+            if (path := getattr(self, name)) is not None:
+                write_table(table(), path)
+
 
 @dataclass(frozen=True)
 class RateOutputs(Outputs):
-    """Adds `--rates-out`, which `write_rates` serves."""
-
     rates_out: Annotated[
         str | None, output_flag("Write the rate table, which any command can read again.")
     ] = None
-
-    def table_paths(self) -> list[str]:
-        return super().table_paths() + ([] if self.rates_out is None else [self.rates_out])
-
-    def write_rates(self, rates: Callable[[], DataFrame]) -> None:
-        from fertjax.tables.write import write_table
-
-        if self.rates_out is not None:
-            write_table(rates(), self.rates_out)

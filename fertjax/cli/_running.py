@@ -4,16 +4,14 @@ import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any
 
-import typer
-
+from fertjax.cli._flags import flag
 from fertjax.runtime.arguments import whole_number
 from fertjax.runtime.errors import InputError
 
-
-def _flag(text: str, metavar: str | None = None) -> typer.models.OptionInfo:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel="Running", show_default=False)
+_flag = partial(flag, panel="Running")
 
 
 @dataclass(frozen=True)

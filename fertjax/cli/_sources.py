@@ -2,10 +2,12 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from fertjax.cli._flags import flag, split_commas
 from fertjax.runtime.errors import InputError, notify
 
 if TYPE_CHECKING:
@@ -18,13 +20,11 @@ WHOLE_UP_TO_ROWS = 20_000_000
 """Up to here, such a file that turns out to be unsorted is read whole instead."""
 
 
-def _flag(text: str, metavar: str | None = None) -> typer.models.OptionInfo:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel="Input", show_default=False)
+_flag = partial(flag, panel="Input")
 
 
 Columns = Annotated[
-    list[str] | None,
-    _flag("Your name for a standard column, as in age=Alder.", "OURS=YOURS"),
+    list[str] | None, _flag("Your name for a standard column, as in age=Alder.", "OURS=YOURS")
 ]
 Sheet = Annotated[str | None, _flag("The sheet of a workbook, or the file in a zip.", "NAME")]
 
@@ -98,10 +98,9 @@ class RateSource:
         return read_rates(self.files, sheet=self.sheet, **joined, **self._reading())
 
     def _reading(self) -> dict[str, Any]:
-        keys = self.keys and [name.strip() for names in self.keys for name in names.split(",")]
         return {
             "per": self.per,
-            "keys": [name for name in keys if name] if keys else None,
+            "keys": split_commas(self.keys) if self.keys else None,
             "columns": _parse_columns(self.columns),
             "where": self.where or None,
         }
@@ -138,9 +137,9 @@ def _number_or_path(text: str | None) -> float | str | None:
 def _parse_columns(flags: list[str] | None) -> dict[str, str]:
     """`age=Alder`, or several with commas between them. A name may itself hold commas."""
     columns: dict[str, str] = {}
-    for flag in flags or ():
+    for text in flags or ():
         last = None
-        for part in flag.split(","):
+        for part in text.split(","):
             ours, equals, theirs = part.partition("=")
             if equals and ours.strip() and theirs:
                 last = ours.strip()
@@ -149,6 +148,6 @@ def _parse_columns(flags: list[str] | None) -> dict[str, str]:
                 columns[last] += f",{part}"
             else:
                 raise InputError(
-                    f"Cannot read --columns {flag}. Write it like --columns age=Alder."
+                    f"Cannot read --columns {text}. Write it like --columns age=Alder."
                 )
     return columns

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
-from fertjax.cli._outputs import Outputs
+from fertjax.cli._flags import flag
 from fertjax.cli._sources import WomenSource
 from fertjax.runtime.errors import InputError
 
@@ -16,29 +13,8 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 ByFlag = Annotated[
-    list[str] | None,
-    typer.Option(help="Fit each value of this column apart. May be repeated.", metavar="COLUMN"),
+    list[str] | None, flag("Fit each value of this column apart. May be repeated.", "COLUMN")
 ]
-
-
-@dataclass(frozen=True)
-class SurveyOutputs(Outputs):
-    """A base for commands that write more tables. Each is a field whose name ends in `_out`."""
-
-    def table_paths(self) -> list[str]:
-        others = [path for name, path in vars(self).items() if name.endswith("_out")]
-        return super().table_paths() + [path for path in others if path is not None]
-
-    def write_others(self, **tables: Callable[[], DataFrame]) -> None:
-        from fertjax.tables.write import write_table
-
-        for name, table in tables.items():
-            if (path := getattr(self, name)) is not None:
-                write_table(table(), path)
-
-
-def column_flag(text: str) -> typer.models.OptionInfo:
-    return typer.Option(help=text, metavar="COLUMN", show_default=False)
 
 
 def split_formulas(given: list[str] | None) -> tuple[str | None, dict[str, str]]:

@@ -4,14 +4,11 @@ from typing import Annotated
 
 import typer
 
-from fertjax.cli._cohorts import TablesFlag, parse_whole_numbers
+from fertjax.cli._cohorts import TablesFlag
+from fertjax.cli._flags import flag, split_commas, whole_numbers
 from fertjax.cli._outputs import Outputs
 from fertjax.cli._running import RunFlags
 from fertjax.cli._sources import RateSource
-
-
-def _list_flag(text: str) -> typer.models.OptionInfo:
-    return typer.Option(help=text, metavar="LIST")
 
 
 def command(
@@ -19,16 +16,17 @@ def command(
     outputs: Outputs,
     run: RunFlags,
     methods: Annotated[
-        list[str] | None, _list_flag("Of learned, trend, freeze and martinelle. By default, all.")
+        list[str] | None, flag("Of learned, trend, freeze and martinelle. By default, all.", "LIST")
     ] = None,
-    cut_ages: Annotated[str, _list_flag("The last ages that the methods see.")] = "25,30,35",
-    cut_years: Annotated[str | None, _list_flag("Only cuts in these years: 1990..2005.")] = None,
-    to_age: Annotated[int, typer.Option(help="The last age scored.", metavar="AGE")] = 40,
+    cut_ages: Annotated[str, flag("The last ages that the methods see.", "LIST")] = "25,30,35",
+    cut_years: Annotated[str | None, flag("Only cuts in these years: 1990..2005.", "LIST")] = None,
+    to_age: Annotated[int, flag("The last age scored.", "AGE")] = 40,
     by: Annotated[
         list[str] | None,
-        _list_flag(
+        flag(
             "Score by the table's keys, cut_age, cut_year, cohort or order. By default, each "
-            "population at each cut age."
+            "population at each cut age.",
+            "LIST",
         ),
     ] = None,
     detail: Annotated[bool, typer.Option("--detail", help="Write every projection.")] = False,
@@ -48,16 +46,13 @@ def command(
     from fertjax.runtime.tasks import Execution
 
     outputs.check()
-    ages = parse_whole_numbers("--cut-ages", cut_ages)
-    years = None if cut_years is None else parse_whole_numbers("--cut-years", cut_years)
+    ages = whole_numbers("--cut-ages", cut_ages)
+    years = None if cut_years is None else whole_numbers("--cut-years", cut_years)
+    chosen, groups = split_commas(methods) if methods else None, split_commas(by) if by else None
     rates = source.read()
     with run.keywords() as keywords:
         execution = Execution(**keywords)
-        cuts = cut_and_project(rates, _names(methods), ages, years, to_age, tables, execution)
-    table = without_working(cuts) if detail else score(cuts, groups_named(_names(by), cuts))
-    summary = BacktestSummary(cuts, _names(by))
+        cuts = cut_and_project(rates, chosen, ages, years, to_age, tables, execution)
+    table = without_working(cuts) if detail else score(cuts, groups_named(groups, cuts))
+    summary = BacktestSummary(cuts, groups)
     outputs.write(summary, table, lambda: plot_backtest(score(cuts, ["cut_age"])))
-
-
-def _names(given: list[str] | None) -> list[str] | None:
-    return [name.strip() for text in given for name in text.split(",")] if given else None

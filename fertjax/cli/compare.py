@@ -3,10 +3,9 @@
 from typing import Annotated
 
 from fertjax.cli._curves import FitFlags
-from fertjax.cli._outputs import Outputs, plot_kind_flag
+from fertjax.cli._outputs import Outputs, PlotWhereFlag, plot_kind_flag
 from fertjax.cli._running import RunFlags
 from fertjax.cli._sources import RateSource
-from fertjax.runtime.arguments import one_of
 
 _KINDS = ("auto", "curves", "residuals", "wins")
 
@@ -17,6 +16,7 @@ def command(
     fitting: FitFlags,
     outputs: Outputs,
     plot_kind: Annotated[str, plot_kind_flag(", ".join(_KINDS[1:]))] = "auto",
+    plot_where: PlotWhereFlag = None,
     run: RunFlags,
 ) -> None:
     """Fit several age curves to every schedule, and rank them by AICc.
@@ -25,7 +25,7 @@ def command(
         fertjax example period --out rates.csv
         fertjax compare rates.csv --models pk1,pk2,hadwiger --plot wins.png
     """
-    one_of("kind of plot", plot_kind, _KINDS)
+    kind = outputs.check_plot(plot_kind, _KINDS, plot_where)
     options = fitting.keywords()
     outputs.check()
 
@@ -38,4 +38,4 @@ def command(
     summary = repr(comparison)
     if "country" in comparison and comparison["country"].nunique() > 1:
         summary = summary_text(comparison.headlines(), comparison.wins("country"), rows=60)
-    outputs.write(summary, comparison, lambda: comparison.plot(plot_kind))
+    outputs.write(summary, comparison, lambda: comparison.plot(kind, where=plot_where))

@@ -4,11 +4,11 @@ from typing import Annotated, Any
 
 import typer
 
-from fertjax.cli._curves import FitFlags, assignments, flag, span, split_commas
-from fertjax.cli._outputs import RateOutputs, plot_kind_flag
+from fertjax.cli._curves import FitFlags
+from fertjax.cli._flags import assignments, flag, span, split_commas
+from fertjax.cli._outputs import PlotWhereFlag, RateOutputs, output_flag, plot_kind_flag
 from fertjax.cli._running import RunFlags
 from fertjax.cli._sources import RateSource
-from fertjax.runtime.arguments import one_of
 from fertjax.runtime.errors import InputError
 
 _MODEL_HELP = (
@@ -38,10 +38,8 @@ def command(
         ),
     ] = False,
     plot_kind: Annotated[str, plot_kind_flag(", ".join(_KINDS[1:]))] = "auto",
-    parameter: Annotated[
-        list[str] | None,
-        typer.Option(help="What to plot over time.", metavar="NAMES", rich_help_panel="Output"),
-    ] = None,
+    plot_where: PlotWhereFlag = None,
+    parameter: Annotated[list[str] | None, output_flag("What to plot over time.", "NAMES")] = None,
     run: RunFlags,
 ) -> None:
     """Fit an age curve to every schedule.
@@ -50,7 +48,7 @@ def command(
         fertjax example period --out rates.csv
         fertjax fit rates.csv --model pk2_adjusted --out fits.csv --plot fits.png
     """
-    one_of("kind of plot", plot_kind, _KINDS)
+    kind = outputs.check_plot(plot_kind, _KINDS, plot_where)
     if outputs.plot is not None and source.stream:
         raise InputError("--plot needs all the fits at once, so it cannot go with --stream.")
     options: dict[str, Any] = {
@@ -76,7 +74,6 @@ def command(
             fit_in_batches(batches, source.files[0], options | running, outputs, single_years)
             return
         fit = fit_curves(first, **options, **running)
-    outputs.write_rates(lambda: fit.predict(single_years=single_years))
-    outputs.write(
-        fit, fit.params, lambda: fit.plot(plot_kind, parameter=split_commas(parameter) or None)
-    )
+    outputs.write_others(rates_out=lambda: fit.predict(single_years=single_years))
+    names = split_commas(parameter) or None
+    outputs.write(fit, fit.params, lambda: fit.plot(kind, where=plot_where, parameter=names))

@@ -3,15 +3,12 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-import typer
-
-from fertjax.cli._outputs import output_flag
+from fertjax.cli._flags import flag
+from fertjax.cli._outputs import Outputs, output_flag
 from fertjax.cli._running import RunFlags
 from fertjax.cli._sources import WomenSource
 from fertjax.cli._surveys import (
     ByFlag,
-    SurveyOutputs,
-    column_flag,
     read_covariates,
     read_needed,
     split_formulas,
@@ -20,7 +17,7 @@ from fertjax.runtime.errors import InputError
 
 
 @dataclass(frozen=True)
-class ProgressionOutputs(SurveyOutputs):
+class ProgressionOutputs(Outputs):
     fits_out: Annotated[str | None, output_flag("Write each fit's likelihood and sigma.")] = None
     table_out: Annotated[str | None, output_flag("Write a column for each transition.")] = None
     ratios_out: Annotated[str | None, output_flag("Write parity progression ratios.")] = None
@@ -33,26 +30,24 @@ def command(
     run: RunFlags,
     formula: Annotated[
         list[str] | None,
-        typer.Option(
-            help='Covariates, as in "education + residence". Repeat it as "2=education" to give '
+        flag(
+            'Covariates, as in "education + residence". Repeat it as "2=education" to give '
             "a parity its own.",
-            metavar="TEXT",
+            "TEXT",
         ),
     ] = None,
     parities: Annotated[
-        list[str] | None,
-        typer.Option(help="Where transitions start: 1,2 (the default) or 0-6.", metavar="LIST"),
+        list[str] | None, flag("Where transitions start: 1,2 (the default) or 0-6.", "LIST")
     ] = None,
-    link: Annotated[str, typer.Option(help="probit or logit.")] = "probit",
-    frailty: Annotated[str, typer.Option(help="woman, a column of groups, or none.")] = "woman",
-    weights: Annotated[str | None, column_flag("Survey weights, with sandwich errors.")] = None,
-    cluster: Annotated[str | None, column_flag("Sampling clusters, or none.")] = None,
-    strata: Annotated[str | None, column_flag("Sampling strata, or none.")] = None,
+    link: Annotated[str, flag("probit or logit.")] = "probit",
+    frailty: Annotated[str, flag("woman, a column of groups, or none.")] = "woman",
+    weights: Annotated[str | None, flag("Survey weights, with sandwich errors.", "COLUMN")] = None,
+    cluster: Annotated[str | None, flag("Sampling clusters, or none.", "COLUMN")] = None,
+    strata: Annotated[str | None, flag("Sampling strata, or none.", "COLUMN")] = None,
     by: ByFlag = None,
-    nodes: Annotated[int, typer.Option(help="The fewest quadrature nodes.")] = 8,
+    nodes: Annotated[int, flag("The fewest quadrature nodes.")] = 8,
     predict: Annotated[
-        str | None,
-        typer.Option(help="A CSV of women to predict for. By default, all kinds.", metavar="FILE"),
+        str | None, flag("A CSV of women to predict for. By default, all kinds.", "FILE")
     ] = None,
 ) -> None:
     """Fit who goes on to another child: the sequential probit or logit, with frailty.
@@ -114,7 +109,7 @@ def _formulas(given: list[str] | None, parities: list[str] | None) -> dict[int, 
 def _parity_list(text: str) -> list[int]:
     parities: list[int] = []
     for part in text.replace(",", " ").split():
-        first, dash, last = part.partition("-")
+        first, dash, last = part.replace("..", "-").partition("-")
         ends = _parity(first or part), _parity(last if dash else first)
         parities += range(min(ends), max(ends) + 1)
     return parities

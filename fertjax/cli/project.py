@@ -3,13 +3,11 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-import typer
-
-from fertjax.cli._cohorts import PlotWhereFlag, RatiosFlag, TablesFlag, parse_ratios
-from fertjax.cli._outputs import RateOutputs, output_flag, plot_kind_flag
+from fertjax.cli._cohorts import RatiosFlag, TablesFlag, parse_ratios
+from fertjax.cli._flags import flag
+from fertjax.cli._outputs import PlotWhereFlag, RateOutputs, output_flag, plot_kind_flag
 from fertjax.cli._running import RunFlags
 from fertjax.cli._sources import RateSource
-from fertjax.runtime.arguments import one_of
 
 
 @dataclass(frozen=True)
@@ -21,14 +19,6 @@ class ProjectOutputs(RateOutputs):
     periods_out: Annotated[str | None, output_flag("Write the TFR of each year.")] = None
     period_rates_out: Annotated[str | None, output_flag("Write the rate table by year.")] = None
 
-    def further_tables(self) -> dict[str, str]:
-        """The path for each further table of the result that was asked for."""
-        names = ("cohorts", "parities", "periods", "period_rates")
-        return {name: path for name in names if (path := getattr(self, f"{name}_out")) is not None}
-
-    def table_paths(self) -> list[str]:
-        return [*super().table_paths(), *self.further_tables().values()]
-
 
 def command(
     source: RateSource,
@@ -36,10 +26,9 @@ def command(
     run: RunFlags,
     method: Annotated[
         str | None,
-        typer.Option(
-            help="learned (the default), trend, freeze, or martinelle (the default with --ratios).",
-            metavar="NAME",
-            show_default=False,
+        flag(
+            "learned (the default), trend, freeze, or martinelle (the default with --ratios).",
+            "NAME",
         ),
     ] = None,
     ratios: RatiosFlag = None,
@@ -60,16 +49,19 @@ def command(
     """
     from fertjax.cohorts.project import project_cohorts
     from fertjax.cohorts.result import PLOT_KINDS
-    from fertjax.tables.write import write_table
 
     outputs.check()
-    kind = one_of("kind of plot", plot_kind.replace("-", "_"), PLOT_KINDS)
+    kind = outputs.check_plot(plot_kind, PLOT_KINDS, plot_where)
     assumed = parse_ratios(ratios)
     rates = source.read()
     with run.keywords() as keywords:
         done = project_cohorts(rates, method, ratios=assumed, tables=tables, **keywords)
-    further = {path: getattr(done, name) for name, path in outputs.further_tables().items()}
-    outputs.write_rates(lambda: done.rates)
-    for path, table in further.items():
-        write_table(table, path)
+    outputs.write_others(
+        # First, so that nothing is written if the table has no orders to make it from.
+        parities_out=lambda: done.parities,
+        rates_out=lambda: done.rates,
+        cohorts_out=lambda: done.cohorts,
+        periods_out=lambda: done.periods,
+        period_rates_out=lambda: done.period_rates,
+    )
     outputs.write(done, done.totals, lambda: done.plot(kind, where=plot_where))

@@ -2,12 +2,10 @@
 
 from typing import Annotated
 
-import typer
-
-from fertjax.cli._cohorts import PlotWhereFlag, RatiosFlag, TablesFlag, parse_ratios
-from fertjax.cli._outputs import RateOutputs, plot_kind_flag
+from fertjax.cli._cohorts import RatiosFlag, TablesFlag, parse_ratios
+from fertjax.cli._flags import flag
+from fertjax.cli._outputs import PlotWhereFlag, RateOutputs, plot_kind_flag
 from fertjax.cli._sources import RateSource
-from fertjax.runtime.arguments import one_of
 
 
 def command(
@@ -16,11 +14,7 @@ def command(
     ratios: RatiosFlag = None,
     reference: Annotated[
         int | None,
-        typer.Option(
-            help="Use this cohort's ratios. By default, the last complete cohort's.",
-            metavar="YEAR",
-            show_default=False,
-        ),
+        flag("Use this cohort's ratios. By default, the last complete cohort's.", "YEAR"),
     ] = None,
     tables: TablesFlag = None,
     plot_kind: Annotated[str, plot_kind_flag("stepwise or chain")] = "stepwise",
@@ -37,8 +31,8 @@ def command(
     from fertjax.cohorts.standardise import PLOT_KINDS, standardise_cohorts
 
     outputs.check()
-    kind = one_of("kind of plot", plot_kind, PLOT_KINDS)
+    kind = outputs.check_plot(plot_kind, PLOT_KINDS, plot_where)
     assumed = parse_ratios(ratios)
     result = standardise_cohorts(source.read(), ratios=assumed, reference=reference, tables=tables)
-    outputs.write_rates(lambda: result.rates)
+    outputs.write_others(rates_out=lambda: result.rates)
     outputs.write(result, result.totals, lambda: result.plot(kind, where=plot_where))

@@ -1,11 +1,9 @@
 """`fertjax train-orders`."""
 
-import os
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
+from fertjax.cli._flags import flag
 from fertjax.cli._outputs import output_flag
 from fertjax.cli._running import RunFlags
 from fertjax.cli._sources import RateSource
@@ -16,19 +14,15 @@ def command(
     source: RateSource,
     out: Annotated[str, output_flag("Write the model here, as .json.")],
     run: RunFlags,
-    method: Annotated[str, typer.Option(help="parity or pierrard.", metavar="NAME")] = "parity",
+    method: Annotated[str, flag("parity or pierrard.", "NAME")] = "parity",
     group: Annotated[
         str | None,
-        typer.Option(
-            help="The key whose values are left out whole to set the bands. By default, country.",
-            metavar="KEY",
-            show_default=False,
+        flag(
+            "The key whose values are left out whole to set the bands. By default, country.", "KEY"
         ),
     ] = None,
-    seed: Annotated[int, typer.Option(help="For the random draws.", metavar="N")] = 0,
-    credit: Annotated[
-        str, typer.Option(help="The source of the data, kept in the model.", metavar="TEXT")
-    ] = "",
+    seed: Annotated[int, flag("For the random draws.", "N")] = 0,
+    credit: Annotated[str, flag("The source of the data, kept in the model.", "TEXT")] = "",
 ) -> None:
     """Train a model for `fertjax orders --model` on your own rates by birth order.
 
@@ -39,14 +33,12 @@ def command(
         fertjax orders rates.csv --model model.json --out totals.csv
     """
     from fertjax.orders.train import train_orders
+    from fertjax.tables.write import check_writable
 
     target = Path(out).expanduser()
     if target.suffix.lower() != ".json":
         raise InputError(f"Cannot write the model to {out}: the name must end in .json.")
-    if target.is_dir() or not os.access(target.parent, os.W_OK):
-        raise InputError(
-            f"Cannot write {out}: it is a folder, or its folder is missing or read-only."
-        )
+    check_writable(out, table=False)
     rates = source.read()
     with run.keywords() as keywords:
         model = train_orders(rates, method, group=group, seed=seed, credit=credit, **keywords)

@@ -5,13 +5,12 @@ from typing import Annotated
 
 import typer
 
-from fertjax.cli._outputs import output_flag
+from fertjax.cli._flags import flag
+from fertjax.cli._outputs import Outputs, output_flag, plot_kind_flag
 from fertjax.cli._running import RunFlags
 from fertjax.cli._sources import WomenSource
 from fertjax.cli._surveys import (
     ByFlag,
-    SurveyOutputs,
-    column_flag,
     read_covariates,
     read_needed,
     split_formulas,
@@ -20,28 +19,22 @@ from fertjax.runtime.arguments import one_of
 from fertjax.runtime.errors import InputError
 
 
-def _output_option(text: str, metavar: str) -> typer.models.OptionInfo:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel="Output")
-
-
 @dataclass(frozen=True)
-class ZipcpOutputs(SurveyOutputs):
-    plot_kind: Annotated[str, _output_option("frequencies, coefficients or traces.", "KIND")] = (
-        "frequencies"
-    )
+class ZipcpOutputs(Outputs):
+    plot_kind: Annotated[str, plot_kind_flag("frequencies, coefficients or traces")] = "frequencies"
     fits_out: Annotated[str | None, output_flag("Write each group's diagnostics.")] = None
     draws_out: Annotated[str | None, output_flag("Write the draws.")] = None
     tests_out: Annotated[str | None, output_flag("Write the Lindley-type tests.")] = None
     test: Annotated[
         list[str] | None,
-        _output_option("Test that these are zero, instead of the paper's two hypotheses.", "TERM"),
+        output_flag("Test that these are zero, instead of the paper's two hypotheses.", "TERM"),
     ] = None
     predictions_out: Annotated[str | None, output_flag("Write predictive probabilities.")] = None
     predict: Annotated[
-        str | None, _output_option("A CSV of women to predict for. By default, all kinds.", "FILE")
+        str | None, output_flag("A CSV of women to predict for. By default, all kinds.", "FILE")
     ] = None
     predict_kind: Annotated[
-        str, _output_option("children, age_first_birth, joint or childless.", "KIND")
+        str, output_flag("children, age_first_birth, joint or childless.", "KIND")
     ] = "children"
 
 
@@ -51,26 +44,28 @@ def command(
     run: RunFlags,
     formula: Annotated[
         list[str] | None,
-        typer.Option(
-            help='Covariates, as in "age + residence". Repeat it as "beta3=1" to give a block '
+        flag(
+            'Covariates, as in "age + residence". Repeat it as "beta3=1" to give a block '
             "(beta1, delta, beta2, beta3) its own.",
-            metavar="TEXT",
+            "TEXT",
         ),
     ] = None,
-    chains: Annotated[int, typer.Option(help="How many chains.")] = 4,
-    draws: Annotated[int, typer.Option(help="The draws kept from each chain.")] = 1000,
-    warmup: Annotated[int, typer.Option(help="The steps that tune each chain.")] = 200,
-    seed: Annotated[int, typer.Option(help="The same seed gives the same draws.")] = 0,
-    prior_scale: Annotated[float, typer.Option(help="The sd of each coefficient's prior.")] = 1.0,
-    weights: Annotated[str | None, column_flag("Survey weights, for a pseudo-posterior.")] = None,
+    chains: Annotated[int, flag("How many chains.")] = 4,
+    draws: Annotated[int, flag("The draws kept from each chain.")] = 1000,
+    warmup: Annotated[int, flag("The steps that tune each chain.")] = 200,
+    seed: Annotated[int, flag("The same seed gives the same draws.")] = 0,
+    prior_scale: Annotated[float, flag("The sd of each coefficient's prior.")] = 1.0,
+    weights: Annotated[
+        str | None, flag("Survey weights, for a pseudo-posterior.", "COLUMN")
+    ] = None,
     by: ByFlag = None,
-    origin: Annotated[int, typer.Option(help="Earlier first births count as at this age.")] = 15,
-    end_age: Annotated[int, typer.Option(help="The last age of a first birth.")] = 49,
+    origin: Annotated[int, flag("Earlier first births count as at this age.")] = 15,
+    end_age: Annotated[int, flag("The last age of a first birth.")] = 49,
     drop_impossible: Annotated[
         bool, typer.Option("--drop-impossible", help="Leave out women with impossible records.")
     ] = False,
     target_accept: Annotated[
-        float | None, typer.Option(help="NUTS's acceptance rate. Raise it against divergences.")
+        float | None, flag("NUTS's acceptance rate. Raise it against divergences.")
     ] = None,
 ) -> None:
     """Sample the ZIP-CP model of the number of children and the age at first birth.
@@ -84,8 +79,8 @@ def command(
     from fertjax.zipcp.sample import sample_zipcp
 
     outputs.check()
-    one_of("--plot-kind", outputs.plot_kind, PLOT_KINDS)
-    one_of("--predict-kind", outputs.predict_kind, KINDS)
+    kind = outputs.check_plot(outputs.plot_kind, PLOT_KINDS)
+    one_of("kind of prediction", outputs.predict_kind, KINDS)
     if outputs.predictions_out is None and (outputs.predict or outputs.predict_kind != "children"):
         raise InputError("--predict and --predict-kind need --predictions-out to write to.")
     if outputs.test and outputs.tests_out is None:
@@ -111,7 +106,7 @@ def command(
             target_accept=target_accept,
             **keywords,
         )
-    outputs.write(posterior, posterior.params, lambda: posterior.plot(outputs.plot_kind))
+    outputs.write(posterior, posterior.params, lambda: posterior.plot(kind))
     outputs.write_others(
         fits_out=lambda: posterior.fits,
         draws_out=lambda: posterior.draws,
