@@ -74,6 +74,7 @@ def run(report: Report) -> None:
     rows = []
     for country, own in both.groupby("country"):
         gap = 100 * (own["childless"] - own["childless_observed"])
+        births = own["total"] - own["total_observed"]
         rows.append(
             {
                 "Country": country,
@@ -82,7 +83,7 @@ def run(report: Report) -> None:
                 "From the chain": f"{own['childless'].mean():.1%}",
                 "Mean absolute gap": f"{gap.abs().mean():.1f} points",
                 "Largest": f"{gap.abs().max():.1f}",
-                "Gap in births per woman": f"{(own['total'] - own['total_observed']).abs().mean():.3f}",
+                "Gap in births per woman": f"{births.abs().mean():.3f}",
             }
         )
     report.table(rows)

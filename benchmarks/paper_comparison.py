@@ -23,7 +23,8 @@ def draw(sse: pd.DataFrame, humped: pd.Series) -> None:
     relative = plain.div(plain.min(axis=1), axis=0).groupby("year").median()
     for index, model in enumerate(ONE_HUMP):
         left.plot(relative[model], label=model, **line_style(index))
-    left.set(yscale="log", ylim=(0.9, 35), xlabel="Year", ylabel="SSE ÷ that of the best of the five (median)")
+    left.set(yscale="log", ylim=(0.9, 35))
+    left.set(xlabel="Year", ylabel="SSE ÷ that of the best of the five (median)")
     left.set_yticks([1, 2, 5, 10], ["1", "2", "5", "10"])
     left.set_title("One-hump curves, where there is no early hump", fontsize="medium")
     left.legend(frameon=False, fontsize="small", ncols=2)

@@ -1,6 +1,7 @@
 """The `fertjax` command: its list of commands, and how a run ends."""
 
 import contextlib
+import gc
 import os
 import sys
 import warnings
@@ -82,7 +83,10 @@ def run(arguments: list[str] | None = None) -> int:
 
 def main() -> None:
     enable_compile_cache()
+    # Importing JAX and pandas makes many objects and no garbage. Collecting costs half a second.
+    gc.set_threshold(200_000)
     code = run()
+    gc.freeze()
     if code == _INTERRUPTED:
         print("Interrupted.", file=sys.stderr)
         with contextlib.suppress(OSError):

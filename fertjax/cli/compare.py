@@ -37,5 +37,5 @@ def command(
         comparison = compare_curves(rates, **options, **running)
     summary = repr(comparison)
     if "country" in comparison and comparison["country"].nunique() > 1:
-        summary = summary_text(comparison.headlines(), comparison.wins("country"), rows=60)
+        summary = summary_text(comparison._headlines(), comparison.wins("country"), rows=60)
     outputs.write(summary, comparison, lambda: comparison.plot(kind, where=plot_where))

@@ -60,12 +60,12 @@ class Comparison(pd.DataFrame):
         return draw_comparison(pd.DataFrame(self), self._outcome, kind, where)
 
     def __repr__(self) -> str:
-        return summary_text(self.headlines(), pd.DataFrame(self))
+        return summary_text(self._headlines(), pd.DataFrame(self))
 
     def _repr_html_(self) -> str:
-        return summary_html(self.headlines(), pd.DataFrame(self))
+        return summary_html(self._headlines(), pd.DataFrame(self))
 
-    def headlines(self) -> list[str]:
+    def _headlines(self) -> list[str]:
         if not {"model", "rank", "early_hump", "status"} <= set(self.columns) or self.empty:
             return []
         models = self["model"].nunique()
