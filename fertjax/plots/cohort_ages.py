@@ -5,8 +5,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fertjax.plots.cohorts import MOST_PANELS, finish, keys_before, panels_of
-from fertjax.plots.style import AGE_LABEL, RATE_LABEL, line_style, plain
+from fertjax.plots.cohort_panels import finish, keys_before, panels_of
+from fertjax.plots.style import AGE_LABEL, CHOOSE_OTHERS, MOST_PANELS, RATE_LABEL, line_style, plain
 from fertjax.runtime.errors import notify
 
 _TYPICAL_LAST_AGES = (25, 30, 35)
@@ -81,7 +81,7 @@ def _typical(cohorts: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
         return cohorts[keys]
     notify(
         f"The plot shows the cohorts last seen at ages {', '.join(map(str, _TYPICAL_LAST_AGES))}. "
-        "Choose others with where= (--plot-where)."
+        f"{CHOOSE_OTHERS}"
     )
     return typical[keys]
 

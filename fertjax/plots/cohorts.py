@@ -1,20 +1,17 @@
 """Completed cohorts over time, and the errors of backtests."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
-from fertjax.plots.style import PALETTE, key_label, line_style, new_figure, plain
-from fertjax.runtime.errors import InputError, notify
+from fertjax.plots.cohort_panels import finish, keys_before, panels_of
+from fertjax.plots.style import CLOCK_LABELS, PALETTE, line_style, new_figure, plain
+from fertjax.runtime.errors import notify
 
-MOST_PANELS = 12
 _MOST_SCENARIOS = 8
-_COHORT_LABEL = "Women's year of birth"
 
 
 def plot_totals(cohorts: pd.DataFrame) -> Figure:
@@ -27,7 +24,7 @@ def plot_totals(cohorts: pd.DataFrame) -> Figure:
         if rows["projected"].any():
             panel.plot(so_far["observed"], ":", color=PALETTE[7], label="Births so far")
         panel.set_ylim(max(limits[0] - 0.4 * np.ptp(limits), 0), limits[1])
-    return finish(figure, _COHORT_LABEL, "Completed fertility (births per woman)")
+    return finish(figure, CLOCK_LABELS["cohort"], "Completed fertility (births per woman)")
 
 
 def plot_childlessness(cohorts: pd.DataFrame) -> Figure:
@@ -37,7 +34,7 @@ def plot_childlessness(cohorts: pd.DataFrame) -> Figure:
     for panel, rows in panels:
         _draw_scenarios(panel, rows, "cohort", columns)
         panel.set_ylim(bottom=min(rows["childless"].min(), 0))
-    return finish(figure, _COHORT_LABEL, "Childless at the end (% of women)")
+    return finish(figure, CLOCK_LABELS["cohort"], "Childless at the end (% of women)")
 
 
 def plot_tfr(periods: pd.DataFrame) -> Figure:
@@ -45,7 +42,7 @@ def plot_tfr(periods: pd.DataFrame) -> Figure:
     figure, panels = panels_of(rows, keys_before(periods, "year"))
     for panel, years in panels:
         _draw_scenarios(panel, years, "year", ("tfr",))
-    return finish(figure, "Year", "TFR (births per woman)")
+    return finish(figure, CLOCK_LABELS["year"], "TFR (births per woman)")
 
 
 def plot_parities(parities: pd.DataFrame) -> Figure:
@@ -65,7 +62,7 @@ def plot_parities(parities: pd.DataFrame) -> Figure:
             veil: dict[str, Any] = {"color": "white", "alpha": 0.35, "hatch": "//", "linewidth": 0}
             panel.bar(projected, 100, 1.0, label="Projected", hatchcolor="#555555", **veil)
         panel.set(ylim=(0, 100), xlim=(bottom.index.min() - 0.5, bottom.index.max() + 0.5))
-    return finish(figure, _COHORT_LABEL, "Women by number of children (%)")
+    return finish(figure, CLOCK_LABELS["cohort"], "Women by number of children (%)")
 
 
 def plot_backtest(scores: pd.DataFrame) -> Figure:
@@ -75,51 +72,6 @@ def plot_backtest(scores: pd.DataFrame) -> Figure:
         panel.plot(rows["cut_age"], rows["error"], "o-", color=PALETTE[index], label=method)
     panel.set_ylim(bottom=0)
     return finish(figure, "Age at the cut (years)", "Mean absolute error (% of the total)")
-
-
-def keys_before(table: pd.DataFrame, column: str, *, scenario: bool = False) -> list[str]:
-    """The keys of a population, which stand before `column`."""
-    names = list(table.columns[: table.columns.get_loc(column)])
-    return [name for name in names if scenario or name != "scenario"]
-
-
-def panels_of(
-    table: pd.DataFrame, keys: list[str], *, share: bool = False
-) -> tuple[Figure, Iterator[tuple[Axes, pd.DataFrame]]]:
-    """A titled panel for each of the first groups of rows."""
-    if table.empty:
-        raise InputError(
-            "There is nothing to draw: none of these cohorts has a result. See status."
-        )
-    keys = [name for name in keys if name != "age_definition" or table[name].nunique() > 1]
-    number = table.groupby(keys, sort=False, dropna=False).ngroup() if keys else 0 * table.index
-    number = np.asarray(number)
-    if number.max() >= MOST_PANELS:
-        notify(
-            f"The plot shows the first {MOST_PANELS} of {number.max() + 1:,} panels. "
-            "Choose others with where= (--plot-where)."
-        )
-    groups = [table[number == index] for index in range(min(number.max() + 1, MOST_PANELS))]
-    figure, axes = new_figure(len(groups), columns=2 if len(groups) == 4 else 3, share=share)
-    for panel, rows in zip(axes, groups, strict=True):
-        panel.set_title(key_label(rows[keys].astype(object).iloc[0]), fontsize="medium")
-    return figure, zip(axes, groups, strict=True)
-
-
-def finish(figure: Figure, across: str, up: str) -> Figure:
-    """Label the axes once, and give all panels one legend."""
-    entries: dict[str, Any] = {}
-    for panel in figure.axes:
-        panel.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
-        handles, labels = panel.get_legend_handles_labels()
-        entries |= dict(zip(labels, handles, strict=True))
-    figure.supxlabel(across, fontsize="medium")
-    figure.supylabel(up, fontsize="medium")
-    if entries:
-        columns = min(len(entries), 4 if len(figure.axes) == 1 else 7)
-        place: dict[str, Any] = {"loc": "outside upper center", "ncols": columns, "frameon": False}
-        figure.legend(list(entries.values()), list(entries), **place)
-    return figure
 
 
 def _draw_scenarios(panel: Axes, rows: pd.DataFrame, time: str, columns: tuple[str, ...]) -> None:

@@ -152,7 +152,9 @@ def plot_heatmaps(batch: Batch) -> Figure:
         axes.set(xlabel=CLOCK_LABELS[clock], ylabel=AGE_LABEL, title=label, facecolor="#dddddd")
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         axes.grid(False)
-    figure.colorbar(mesh, ax=grid, label=RESIDUAL_LABEL.replace(" (", "\n("), extend="both", aspect=30)
+    figure.colorbar(
+        mesh, ax=grid, label=RESIDUAL_LABEL.replace(" (", "\n("), extend="both", aspect=30
+    )
     say_shown(figure, len(shown), len(populations), "populations")
     return figure
 

@@ -10,9 +10,11 @@ from matplotlib.figure import Figure
 
 from fertjax.plots.style import (
     AGE_LABEL,
+    LINE_STYLES,
     PALETTE,
     RATE_LABEL,
     add_legend,
+    label_figure,
     line_style,
     new_figure,
     plain,
@@ -20,7 +22,6 @@ from fertjax.plots.style import (
 )
 
 RESIDUAL_LABEL = "Observed − fitted (births per woman per year)"
-_DASHES = ("-", "--", "-.", ":")
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,8 @@ def _draw_residuals(axes: Axes, panel: Panel, models: list[str]) -> None:
 def _style(models: list[str], name: str, together: int) -> dict[str, Any]:
     """Rival curves lie on top of each other, so they differ in dash as well as in colour."""
     index = models.index(name)
-    return line_style(index) | {"linestyle": _DASHES[index % len(_DASHES) if together > 1 else 0]}
+    dash = LINE_STYLES[index % len(LINE_STYLES) if together > 1 else 0]
+    return line_style(index) | {"linestyle": dash}
 
 
 def _grid(
@@ -98,8 +100,7 @@ def _grid(
     for axes, panel in zip(grid, panels, strict=True):
         draw(axes, panel, model_names(panels))
         axes.set_title(panel.title, fontsize="medium")
-    figure.supxlabel(AGE_LABEL, fontsize="medium")
-    figure.supylabel(label, fontsize="medium")
+    label_figure(figure, AGE_LABEL, label)
     add_legend(figure)
     say_shown(figure, len(panels), total, "schedules")
     return figure

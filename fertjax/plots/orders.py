@@ -8,16 +8,24 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
 
-from fertjax.plots.style import AGE_LABEL, PALETTE, RATE_LABEL, key_label, new_figure
+from fertjax.plots.style import (
+    AGE_LABEL,
+    CHOOSE_OTHERS,
+    CLOCK_LABELS,
+    MOST_PANELS,
+    PALETTE,
+    RATE_LABEL,
+    key_label,
+    label_figure,
+    new_figure,
+    whole_ticks,
+)
 from fertjax.runtime.errors import InputError, notify
 
-_MOST_PANELS = 12
 _SAMPLE = 6
 _DOTS: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 2.8}
 _TOTAL_LABELS = {"tfr": "Births per woman", "mean_age": "Mean age at birth (years)"}
-_CLOCK_LABELS = {"year": "Year", "cohort": "Women's year of birth"}
 
 
 def plot_rates(
@@ -52,7 +60,7 @@ def plot_totals(
     totals: pd.DataFrame, observed: pd.DataFrame | None, keys: list[str], column: str
 ) -> Figure:
     """A panel over time for each population in `totals`."""
-    clock = next((name for name in _CLOCK_LABELS if name in keys), None)
+    clock = next((name for name in CLOCK_LABELS if name in keys), None)
     if clock is None:
         raise InputError(f"The plot {column!r} needs a year or a cohort. Draw 'rates' instead.")
     # The sum over some ages is not a total, and would look like a fall in fertility.
@@ -76,10 +84,10 @@ def plot_totals(
                 dots = seen[(seen["order"] == order) & seen[clock].isin(rows[clock])]
                 panel.plot(dots[clock], dots[column], color=colour, **_DOTS)
                 any_seen |= dots[column].notna().any()
-        panel.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+        whole_ticks(panel)
     if column == "tfr":
         panels[0][0].set_ylim(bottom=0)
-    return _finish(figure, totals, [], any_seen, _CLOCK_LABELS[clock], _TOTAL_LABELS[column])
+    return _finish(figure, totals, [], any_seen, CLOCK_LABELS[clock], _TOTAL_LABELS[column])
 
 
 def _panels(
@@ -87,11 +95,8 @@ def _panels(
 ) -> tuple[Figure, list[tuple[Axes, pd.Series, pd.DataFrame]]]:
     """For each combination of `keys`, or for a sample of many: its axes, its keys and its rows."""
     shown = (totals[keys].drop_duplicates() if keys else totals[keys].head(1)).astype(object)
-    if len(shown) > _MOST_PANELS:
-        notify(
-            f"The plot shows {_SAMPLE} of {len(shown):,} {noun}, evenly spaced. "
-            "Choose others with where= (--plot-where)."
-        )
+    if len(shown) > MOST_PANELS:
+        notify(f"The plot shows {_SAMPLE} of {len(shown):,} {noun}, evenly spaced. {CHOOSE_OTHERS}")
         shown = shown.iloc[np.linspace(0, len(shown) - 1, _SAMPLE).round().astype(int)]
     figure, axes = new_figure(len(shown), columns=2 if len(shown) == 4 else 3, share=True)
     panels = []
@@ -137,6 +142,5 @@ def _finish(
     if seen:
         handles.append(Line2D([], [], color="#555555", label="Observed", **_DOTS))
     figure.legend(handles=handles, loc="outside right upper", frameon=False, fontsize="small")
-    figure.supxlabel(across, fontsize="medium")
-    figure.supylabel(up, fontsize="medium")
+    label_figure(figure, across, up)
     return figure

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from fertjax.plots.style import line_style, new_figure, plain
+from fertjax.plots.style import label_figure, line_style, new_figure, plain
 from fertjax.runtime.errors import InputError, notify
 
 _MOST_GROUPS = 8
@@ -42,8 +42,7 @@ def plot_transitions(
         )
         panel.set_xlim(-0.5, len(transitions) - 0.5)
         panel.set_title(plain(term), fontsize="medium", wrap=True)
-    figure.supxlabel("Transition (children)", fontsize="medium")
-    figure.supylabel(f"{_UNITS[link]}, with 95% interval", fontsize="medium")
+    label_figure(figure, "Transition (children)", f"{_UNITS[link]}, with 95% interval")
     keys = [
         Line2D([], [], marker="o", label=plain(name), **line_style(index))  # type: ignore[arg-type]
         for index, name in enumerate(series)

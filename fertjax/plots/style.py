@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from fertjax.runtime.errors import InputError
 from fertjax.runtime.files import atomic_path
@@ -21,6 +22,7 @@ RATE_LABEL = "Births per woman per year"
 AGE_LABEL = "Age (years)"
 CLOCK_LABELS = {"year": "Year", "cohort": "Cohort (year of birth)"}
 MOST_PANELS = 12
+CHOOSE_OTHERS = "Choose others with where= (--plot-where)."
 FORMATS = (".png", ".svg", ".pdf")
 
 
@@ -57,6 +59,17 @@ def new_figure(
     return figure, axes
 
 
+def label_figure(figure: Figure, across: str, up: str) -> None:
+    """Label the axes once for all the panels."""
+    figure.supxlabel(across, fontsize="medium")
+    figure.supylabel(up, fontsize="medium")
+
+
+def whole_ticks(panel: Axes) -> None:
+    """Mark only round years or ages along the bottom."""
+    panel.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+
+
 def line_style(index: int) -> dict[str, Any]:
     """The colour and dash of the `index`-th series. The first 32 differ."""
     turn, colour = divmod(index, len(PALETTE))
@@ -82,7 +95,7 @@ def add_legend(figure: Figure) -> None:
 
 def say_shown(figure: Figure, shown: int, total: int, noun: str) -> None:
     if shown < total:
-        figure.suptitle(f"{shown} of {total:,} {noun}. Choose others with where.", size="medium")
+        figure.suptitle(f"{shown} of {total:,} {noun}. {CHOOSE_OTHERS}", size="medium")
 
 
 def plain(text: object) -> str:

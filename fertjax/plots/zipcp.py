@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from fertjax.plots.style import PALETTE, line_style, new_figure, plain
+from fertjax.plots.style import PALETTE, label_figure, line_style, new_figure, plain
 from fertjax.runtime.errors import notify
 
 _MOST_GROUPS = {"frequencies": 4, "coefficients": 8, "traces": 1}
@@ -82,8 +82,7 @@ def plot_traces(draws: np.ndarray, names: Sequence[str], title: str) -> Figure:
         for chain, values in enumerate(draws[..., column]):
             panel.plot(values, linewidth=0.4, alpha=0.7, label=f"Chain {chain}")
         panel.set_title(plain(name), fontsize="medium")
-    figure.supxlabel("Draw, after the warm-up", fontsize="medium")
-    figure.supylabel("Coefficient", fontsize="medium")
+    label_figure(figure, "Draw, after the warm-up", "Coefficient")
     handles, labels = axes[0].get_legend_handles_labels()
     legend = figure.legend(
         handles, labels, title=plain(title), loc="outside upper center", ncols=8, frameon=False
