@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from fertjax.cohorts.block import FIRST_AGE, LAST_AGE, LOWEST_CLOSING_AGE, Cohorts
+from fertjax.cohorts.single_years import single_years
 from fertjax.runtime.errors import InputError, notify
-from fertjax.tables.names import key_columns
 from fertjax.tables.schedules import number_groups, pack_schedules
 
 # One age axis serves every ordinary table, so that each kernel compiles once.
@@ -21,7 +21,7 @@ def pack_cohorts(table: pd.DataFrame) -> list[Cohorts]:
     time = "cohort" if "cohort" in table else "year"
     if time not in table:
         raise InputError("The table needs a column 'cohort' or 'year' to follow cohorts over time.")
-    table = _single_years(_observed_rows(table))
+    table = single_years(_observed_rows(table), time)
     schedules = pack_schedules(table)
     keys = schedules.keys
     names = [name for name in keys if name not in (time, "order")]
@@ -81,32 +81,6 @@ def _observed_rows(table: pd.DataFrame) -> pd.DataFrame:
     if table["rate"].isna().all():
         raise InputError("The table has no observed rates, so there is no cohort to follow.")
     return table
-
-
-def _single_years(table: pd.DataFrame) -> pd.DataFrame:
-    """Refuse grouped ages and years. Groups outside 15-49, such as 10-14, are spread evenly."""
-    grouped = table["age_width"] > 1
-    inside = grouped & (table["age"] <= LAST_AGE) & (table["age"] + table["age_width"] > FIRST_AGE)
-    if inside.any():
-        first = table[inside].astype(object).iloc[0]
-        age, width = first["age"], first["age_width"]
-        where = ", ".join(f"{name} {first[name]}" for name in key_columns(table))
-        raise InputError(
-            f"Cohorts need single years of age, but the table has the group {age}-"
-            f"{age + width - 1} ({where}). Graduate it first with fit_curves(...).predict() "
-            "and its single_years=True (fertjax fit FILE --single-years --rates-out NEW_FILE)."
-        )
-    for span in ("year_width", "cohort_width"):
-        if span in table and (pd.to_numeric(table[span]) > 1).any():
-            raise InputError(
-                f"Cohorts need a schedule for every single year, but the column {span} shows "
-                "spans of several. Interpolate the rates to single years first."
-            )
-    if not grouped.any():
-        return table
-    notify(f"Age groups outside {FIRST_AGE}-{LAST_AGE} were spread evenly over their single years.")
-    table = table.loc[table.index.repeat(table["age_width"])]
-    return table.assign(age=table["age"] + table.groupby(level=0).cumcount(), age_width=1)
 
 
 def _kinds(
