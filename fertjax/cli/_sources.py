@@ -126,6 +126,14 @@ class WomenSource:
         columns, where = _parse_columns(self.columns), self.where or None
         return read_women(self.files, columns=columns, keep=keep, sheet=self.sheet, where=where)
 
+    def read_covariates(self, path: str | None, fitted: "pd.DataFrame") -> "pd.DataFrame | None":
+        """The women of `--predict`, with their columns named like those of the `fitted`."""
+        from fertjax.tables.women import read_covariates
+
+        if path is None:
+            return None
+        return read_covariates(path, list(fitted.columns), _parse_columns(self.columns))
+
 
 def _number_or_path(text: str | None) -> float | str | None:
     try:

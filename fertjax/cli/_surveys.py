@@ -40,13 +40,3 @@ def read_needed(
     if used is None:
         return source.read()
     return source.read(keep=[*used, *(name for name in names if isinstance(name, str))])
-
-
-def read_covariates(path: str) -> DataFrame:
-    """A small CSV file of women to predict for, who need have no outcomes."""
-    import pandas as pd
-
-    try:
-        return pd.read_csv(path, keep_default_na=False, na_values=[""], encoding="utf-8-sig")
-    except ValueError as error:
-        raise InputError(f"Cannot read {path} as CSV with a row a woman: {error}") from None

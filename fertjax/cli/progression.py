@@ -9,7 +9,6 @@ from fertjax.cli._running import RunFlags
 from fertjax.cli._sources import WomenSource
 from fertjax.cli._surveys import (
     ByFlag,
-    read_covariates,
     read_needed,
     split_formulas,
 )
@@ -47,7 +46,7 @@ def command(
     by: ByFlag = None,
     nodes: Annotated[int, flag("The fewest quadrature nodes.")] = 8,
     predict: Annotated[
-        str | None, flag("A CSV of women to predict for. By default, all kinds.", "FILE")
+        str | None, flag("A file of women to predict for. By default, all kinds.", "FILE")
     ] = None,
 ) -> None:
     """Fit who goes on to another child: the sequential probit or logit, with frailty.
@@ -63,12 +62,12 @@ def command(
     outputs.check()
     if predict is not None and outputs.ratios_out is None and outputs.distribution_out is None:
         raise InputError("--predict needs --ratios-out or --distribution-out to write to.")
-    chosen = None if predict is None else read_covariates(predict)
     formulas = _formulas(formula, parities)
     shared = _unless_none(frailty) or None
     clusters, layers = _unless_none(cluster), _unless_none(strata)
     names = [None if shared == "woman" else shared, weights, clusters, layers, *(by or [])]
     women = read_needed(source, formulas.values(), names)
+    chosen = source.read_covariates(predict, women)
     with run.keywords() as keywords:
         fit = fit_progression(
             women,

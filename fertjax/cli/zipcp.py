@@ -11,7 +11,6 @@ from fertjax.cli._running import RunFlags
 from fertjax.cli._sources import WomenSource
 from fertjax.cli._surveys import (
     ByFlag,
-    read_covariates,
     read_needed,
     split_formulas,
 )
@@ -31,7 +30,7 @@ class ZipcpOutputs(Outputs):
     ] = None
     predictions_out: Annotated[str | None, output_flag("Write predictive probabilities.")] = None
     predict: Annotated[
-        str | None, output_flag("A CSV of women to predict for. By default, all kinds.", "FILE")
+        str | None, output_flag("A file of women to predict for. By default, all kinds.", "FILE")
     ] = None
     predict_kind: Annotated[
         str, output_flag("children, age_first_birth, joint or childless.", "KIND")
@@ -85,10 +84,10 @@ def command(
         raise InputError("--predict and --predict-kind need --predictions-out to write to.")
     if outputs.test and outputs.tests_out is None:
         raise InputError("--test needs --tests-out to write to; - is the screen.")
-    chosen = None if outputs.predict is None else read_covariates(outputs.predict)
     common, named = split_formulas(formula)
     formulas = dict.fromkeys(BLOCKS, common or "1") | named
     women = read_needed(source, formulas.values(), [weights, *(by or [])])
+    chosen = source.read_covariates(outputs.predict, women)
     with run.keywords() as keywords:
         posterior = sample_zipcp(
             women,

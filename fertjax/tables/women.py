@@ -84,6 +84,21 @@ def read_women(
     return table.set_axis(table.columns.astype("str"), axis=1)
 
 
+def read_covariates(
+    source: Any, names: Collection[str], columns: Mapping[str, str] | None = None
+) -> pd.DataFrame:
+    """Read women to predict for as `read_women` would, though they need have no outcomes.
+
+    Args:
+        names: The columns of the women who were fitted, whose spelling these take.
+        columns: As for those women. A name that this table lacks is passed over.
+    """
+    request = _Request(check_columns(columns, _USUAL), list(names), is_fitted=False)
+    table, origin = _read_one(source, request, Sought(request.score, request.knows, 2, list), None)
+    origin.tell()
+    return table.set_axis(table.columns.astype("str"), axis=1).reset_index(drop=True)
+
+
 def as_women_table(data: Any, *, columns: Mapping[str, str] | None = None) -> pd.DataFrame:
     """Check a DataFrame, or read a file, as a women table. A DataFrame keeps its index."""
     table = read_women(data, columns=columns)
@@ -94,6 +109,7 @@ def as_women_table(data: Any, *, columns: Mapping[str, str] | None = None) -> pd
 class _Request:
     columns: dict[str, str]
     keep: list[str] | None
+    is_fitted: bool = True
 
     def knows(self, name: str) -> bool:
         asked = [*self.columns.values(), *(self.keep or [])]
@@ -147,7 +163,7 @@ def _read_one(
     table = _rename(table, renames, request, origin)
     if is_recode:
         table = _from_recode(table, request, origin)
-    if "children" not in table:
+    if request.is_fitted and "children" not in table:
         raise origin.error(
             f"no column holds the children ever born. The columns are {listed(table.columns, 30)}. "
             "Name it with columns={'children': NAME} (--columns children=NAME)."
@@ -174,7 +190,10 @@ def _named_columns(table: pd.DataFrame, origin: Origin) -> pd.DataFrame:
 def _standard_names(
     names: Sequence[str], request: _Request, is_recode: bool, origin: Origin
 ) -> dict[str, str]:
-    renames = named_by_user(request.columns, names, origin)
+    given = request.columns
+    if not request.is_fitted:
+        given = {ours: theirs for ours, theirs in given.items() if match_column(theirs, names)}
+    renames = named_by_user(given, names, origin)
     for role, usual in _USUAL.items():
         if role in renames.values():
             continue
@@ -291,7 +310,7 @@ def _only_kept(table: pd.DataFrame, request: _Request, origin: Origin) -> pd.Dat
         found = match_column(name, names)
         if found is not None:
             asked[name] = table[found]
-        elif name not in _USUAL:
+        elif request.is_fitted and name not in _USUAL:
             raise no_such_column(name, names, "you asked for", origin)
-    wanted = {*_USUAL, *request.columns, *asked}
+    wanted = {*_USUAL, *request.columns, *asked} if request.is_fitted else set(names)
     return table[[name for name in names if name in wanted]].assign(**asked)

@@ -5,7 +5,7 @@ import pytest
 
 import fertjax as fj
 from fertjax.cli._sources import WomenSource
-from fertjax.tables.women import as_women_table
+from fertjax.tables.women import as_women_table, read_covariates
 from tests.tables.samples import as_file, assert_same, told
 
 WOMEN = pd.DataFrame({
@@ -195,3 +195,30 @@ def test_several_files_and_flags(tmp_path):
         ["kenya", 3, 0],
     ]
     assert "country" not in women
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        b"age,r\xc3\xa9gion,income\n30,007,1.5\n41,010,2.5\n",
+        "Alder;Région;income\n30;007;1,5\n41;010;2,5\n".encode("cp1252"),
+        "Women to predict for\n\nAge\trégion\tincome\n30\t007\t1.5\n41\t010\t2.5\n".encode(
+            "utf-16"
+        ),
+    ],
+)
+def test_women_to_predict_for_are_read_like_those_fitted(tmp_path, content):
+    (tmp_path / "new.csv").write_bytes(content)
+    source = WomenSource(["unread.csv"], columns=["age=Alder,children=Barn"])
+    fitted = pd.DataFrame(columns=["children", "age", "région", "income", "country"])
+    women = source.read_covariates(str(tmp_path / "new.csv"), fitted)
+    assert women[["age", "région", "income"]].to_dict("index") == {
+        0: {"age": 30, "région": "007", "income": 1.5},
+        1: {"age": 41, "région": "010", "income": 2.5},
+    }
+
+
+@pytest.mark.parametrize("cells", [["urban", "rural"], [0.5, 1.5], [3]])
+def test_women_to_predict_for_may_have_one_column(tmp_path, cells):
+    (tmp_path / "new.csv").write_text("\n".join(["x", *map(str, cells)]) + "\n")
+    assert read_covariates(tmp_path / "new.csv", ["children", "x"]).to_dict("list") == {"x": cells}
