@@ -8,14 +8,17 @@ import numpy as np
 import pandas as pd
 
 from fertjax.runtime.errors import InputError, notify
+from fertjax.tables.nested import refuse_nested
+from fertjax.tables.origin import Origin
 
 _SHOWN = 8
 
 
 def require_columns(table: pd.DataFrame, names: Iterable[object], role: str) -> None:
-    """Raise an error for the first of `names` that the table lacks. `role` says who asked."""
+    """Raise an error for the first of `names` that is absent or unusable. `role` says who asked."""
     for name in names:
         if isinstance(name, str) and name in table.columns:
+            refuse_nested(table[name], Origin())
             continue
         known = [str(column) for column in table.columns]
         close = get_close_matches(str(name), known, n=1)

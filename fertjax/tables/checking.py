@@ -12,6 +12,7 @@ from fertjax.tables.keys import find_keys, is_blank, named_keys
 from fertjax.tables.layout import arrange
 from fertjax.tables.measures import MEASURES
 from fertjax.tables.names import ANNOTATIONS, PENDING, VALUES, in_order
+from fertjax.tables.nested import blaming_nested
 from fertjax.tables.origin import Origin
 from fertjax.tables.raw import read_raw
 from fertjax.tables.request import Request
@@ -34,8 +35,9 @@ def read_checked(
 ) -> tuple[pd.DataFrame, Origin]:
     """One file or DataFrame as schedules, which may still lack exposures or TFRs to be rates."""
     raw, origin = read_raw(source, request.sought, sheet)
-    table, renames = arrange(raw, request, origin)
-    keyed = with_keys(read_fields(table, request, origin), request, renames, origin)
+    with blaming_nested(raw, origin):
+        table, renames = arrange(raw, request, origin)
+        keyed = with_keys(read_fields(table, request, origin), request, renames, origin)
     keyed = check_schedules(keyed, request, origin)
     if request.measure != "rate":
         return _as_measure(keyed, request.measure, origin), origin
