@@ -1,4 +1,5 @@
 import os
+import warnings
 from pathlib import Path
 
 import pytest
@@ -26,6 +27,17 @@ def shared():
 def _own_compile_cache(tmp_path_factory):
     """Commands that tests start share a cache, and leave the user's alone."""
     os.environ["FERTJAX_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture
+def only_our_warnings():
+    """Our own warnings are tested where they matter. NumPy's must never reach a user."""
+    from fertjax import FertjaxWarning
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FertjaxWarning)
+        warnings.simplefilter("error", RuntimeWarning)
+        yield
 
 
 @pytest.fixture

@@ -1,17 +1,11 @@
-import warnings
-
 import pytest
 
 import fertjax as fj
 
 
 @pytest.fixture(autouse=True)
-def _expected_warnings_are_quiet():
-    """Tests ask for the warnings that they expect, and NumPy must give none."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", fj.FertjaxWarning)
-        warnings.simplefilter("error", RuntimeWarning)
-        yield
+def _every_test(only_our_warnings):
+    pass
 
 
 @pytest.fixture(scope="session")

@@ -1,17 +1,11 @@
-import warnings
-
 import pytest
 
 import fertjax as fj
 
 
 @pytest.fixture(autouse=True)
-def _only_expected_warnings():
-    """Our own warnings are tested where they matter. NumPy's must never reach a user."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", fj.FertjaxWarning)
-        warnings.simplefilter("error", RuntimeWarning)
-        yield
+def _every_test(only_our_warnings):
+    pass
 
 
 @pytest.fixture(scope="session")

@@ -1,19 +1,12 @@
-import warnings
-
 import pandas as pd
 import pytest
 
-from fertjax import FertjaxWarning
 from tests.progression.survey import small_survey
 
 
 @pytest.fixture(autouse=True)
-def _no_stray_warnings():
-    """Our own warnings are tested where they matter. A library's must not reach users."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", RuntimeWarning)
-        warnings.simplefilter("ignore", FertjaxWarning)
-        yield
+def _every_test(only_our_warnings):
+    pass
 
 
 @pytest.fixture
