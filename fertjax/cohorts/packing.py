@@ -8,6 +8,7 @@ import pandas as pd
 from fertjax.cohorts.block import FIRST_AGE, LAST_AGE, LOWEST_CLOSING_AGE, Cohorts
 from fertjax.cohorts.single_years import single_years
 from fertjax.runtime.errors import InputError, notify
+from fertjax.tables.groups import describe
 from fertjax.tables.schedules import number_groups, pack_schedules
 
 # One age axis serves every ordinary table, so that each kernel compiles once.
@@ -91,7 +92,7 @@ def _kinds(
     kinds = kinds.groupby(population).transform("max")
     early = np.flatnonzero(is_open & (order > 0) & (order < kinds["highest"]))
     if len(early):
-        where = ", ".join(f"{name} {value}" for name, value in keys.iloc[early[0]].items())
+        where = describe(keys, list(keys), early[0])
         raise InputError(
             f"An order is open ({where}) in a population that also has higher ones. "
             f"Add those up into order {order[early[0]]}, so that every year has the same orders."

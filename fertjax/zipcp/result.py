@@ -64,7 +64,7 @@ class ZipcpPosterior(Summarised):
             draws: How many evenly spaced draws to use.
         """
         most = None if max_children is None else whole_number("max_children", max_children, 1)
-        kind, draws = one_of("kind", kind, KINDS), whole_number("draws", draws, 1)
+        kind, draws = one_of("kind of prediction", kind, KINDS), whole_number("draws", draws, 1)
         return predict(self._model, self._samples, women, kind, most, draws)
 
     def frequencies(self) -> pd.DataFrame:
@@ -98,7 +98,7 @@ class ZipcpPosterior(Summarised):
         """
         from fertjax.plots import zipcp as plots
 
-        model, kind = self._model, one_of("kind", kind, PLOT_KINDS)
+        model, kind = self._model, one_of("kind of plot", kind, PLOT_KINDS)
         sampled = [index for index, one in enumerate(self._samples) if one.exists]
         shown = sampled if group is None and sampled else [self._sampled(group)]
         names = {model.groups.name(index): index for index in plots.first_groups(shown, kind)}
