@@ -160,3 +160,10 @@ def test_an_index_named_like_a_column_and_a_single_row(women):
     options = {"frailty": "cluster", "weights": "weight", "by": "stratum"}
     ours, plain = (fj.fit_progression(table, "x", **options) for table in (indexed, women))
     np.testing.assert_allclose(ours.predict(indexed[:1]).ratio, plain.predict(women.iloc[0]).ratio)
+
+
+def test_a_range_of_parities_is_written_like_any_other_range(cli, women, tmp_path):
+    women.to_csv(tmp_path / "w.csv", index=False)
+    start = ["progression", tmp_path / "w.csv", "--frailty", "none", "--out", "-"]
+    out = cli(*start, "--parities", "0..2")[1]
+    assert list(pd.read_csv(io.StringIO(out))["parity"]) == [0, 1, 2]
