@@ -16,6 +16,8 @@ from fertjax.runtime.progress import progress_bar
 from fertjax.tables.stream import estimate_rows
 from fertjax.tables.write import table_writer
 
+_WARNINGS_KEPT = 3
+
 Batches = Iterator[pd.DataFrame]
 
 
@@ -51,7 +53,7 @@ def fit_in_batches(
             own: dict[str, Any] = options | {"checkpoint": folder, "progress": False}
             with warnings.catch_warnings(record=True) as caught:
                 fit = fit_curves(table, **own)
-            said = said or [f"In batch {number + 1}: {each.message}" for each in caught]
+            said += [f"In batch {number + 1}: {each.message}" for each in caught]
             statuses.update(fit.params["status"].value_counts().to_dict())
             if write_params is not None:
                 write_params(fit.params)
@@ -62,6 +64,7 @@ def fit_in_batches(
     listed = ", ".join(f"{count:,} {word}" for word, count in statuses.most_common())
     summary = f"{statuses.total():,} schedules in all: {listed}."
     if said:
-        warn(" ".join([*said, summary]))
+        said.sort(key=lambda text: "Negative or infinite" not in text)
+        warn(" ".join([*said[:_WARNINGS_KEPT], summary]))
     if not outputs.table_paths():
         print(f"{summary} Save the fits with --out FILE.")

@@ -112,7 +112,7 @@ def project_cohorts(
         _record(part, places, arrays)
 
     _notify_of_last_ages(parts, method)
-    done = CohortProjection.of(method, parts, has_orders="order" in table)
+    done = CohortProjection._of(method, parts, has_orders="order" in table)
     warn_statuses(np.concatenate([part.cohort_status for part in parts]), "cohorts")
     return done
 

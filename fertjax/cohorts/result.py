@@ -38,7 +38,7 @@ class CohortProjection(Summarised):
     _parts: list[Completion]
 
     @classmethod
-    def of(cls, method: str, parts: list[Completion], *, has_orders: bool) -> "CohortProjection":
+    def _of(cls, method: str, parts: list[Completion], *, has_orders: bool) -> "CohortProjection":
         return cls(method, stack(list(map(_totals, parts)), has_orders=has_orders), parts)
 
     @cached_property

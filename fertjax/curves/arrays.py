@@ -113,6 +113,8 @@ def _checked(ages: Any, rates: Any, widths: Any, exposure: Any) -> Cells:
         widths = _spread("widths", widths, ages.shape)
         if not ((widths >= 1) & (widths <= 50) & (widths % 1 == 0)).all():
             raise InputError("widths must be whole numbers of years, from 1 to 50.")
+        if (np.diff(np.sort(ages)) < widths[np.argsort(ages)][:-1] - 1e-9).any():
+            raise InputError("With these widths the age groups overlap. Give each one's first age.")
         widths = np.broadcast_to(widths, rates.shape) if widths.max() > 1 else None
     births = None
     if exposure is not None:

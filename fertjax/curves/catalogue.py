@@ -20,6 +20,5 @@ MODELS = (
 def find_curve(model: object, also: tuple[str, ...] = ()) -> Curve:
     """A curve by name, or a user's own. An error lists the names, and those in `also`."""
     if isinstance(model, Curve):
-        model.check_function()
         return model
     return import_module(f"fertjax.curves.formulas.{one_of('model', model, MODELS + also)}").CURVE

@@ -88,9 +88,9 @@ class Chunk:
         """Try `starts` (coordinates, starts, len(rows)), and keep whatever beats the best."""
         effort = effort._replace(tolerance=max(effort.tolerance, _FINEST_TOLERANCE[self._dtype]))
         for first in range(0, starts.shape[1], _STARTS_A_CALL):
-            is_open = (self.loss[rows] > self.exact[rows]) & ~np.isnan(starts[0, first:]).all(
+            is_open = (self.loss[rows] > self.exact[rows]) & ~np.isnan(starts[:, first:]).any(
                 axis=0
-            )
+            ).all(axis=0)
             if not is_open.all():
                 starts, rows = starts[..., is_open], rows[is_open]
             if len(rows):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from fertjax.curves.cautions import cautions
 from fertjax.curves.criteria import information_criteria
 from fertjax.curves.curve import Curve
 from fertjax.curves.outcome import Outcome, fit_table, rival_plans
@@ -30,7 +31,7 @@ _LATEST_EARLY_MODE = 22
 class Comparison(pd.DataFrame):
     """A DataFrame with a row for each schedule and model, which can also sum up and draw itself.
 
-    Whatever is derived from it is a plain DataFrame.
+    Whatever is derived from it, a pickled copy included, is a plain DataFrame.
     """
 
     _internal_names_set = pd.DataFrame._internal_names_set | {"_outcome"}
@@ -111,14 +112,16 @@ def compare_curves(
     execution = Execution(client, devices, threads, checkpoint, progress)
     outcome = fit_table(table, job, age_range, execution)
     status = np.stack([outcome.get(plan, "status") for plan in rivals], axis=1).ravel()
-    report_statuses(status, lambda row: outcome.packed.find(row // len(rivals)), loss, "fits")
+    report_statuses(
+        status, lambda row: outcome.packed.find(row // len(rivals)), loss, "fits", cautions(outcome)
+    )
     comparison = Comparison(_ranked(outcome, rivals, _has_early_hump(outcome, pk1, pk2)))
     comparison._outcome = outcome
     return comparison
 
 
 def _has_early_hump(outcome: Outcome, pk1: Plan, pk2: Plan) -> np.ndarray:
-    one, two = (information_criteria(outcome.fits(plan), plan.loss)[0] for plan in (pk1, pk2))
+    one, two = (information_criteria(outcome.fits(plan), plan)[0] for plan in (pk1, pk2))
     humps = outcome.estimates(pk2)
     return (two < one) & (humps["c1"] < humps["c2"]) & (humps["mu1"] < _LATEST_EARLY_MODE)
 

@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from fertjax.curves.coordinates import Bounds, Coordinates
@@ -45,7 +46,7 @@ class Curve:
     Args:
         name: What the `model` column shows.
         function: `function(age, *parameters)`, the rate at an exact age, written with
-            `jax.numpy`. Its arguments are arrays that broadcast against each other.
+            `jax.numpy`.
         parameters: The parameters' names, in order.
         starts: One start or a list of them, by position or by name. Or a function that takes
             the schedules' `tfr`, `peak`, `mean` and `sd` as attributes and returns such a list.
@@ -73,6 +74,8 @@ class Curve:
             raise InputError(f"The parameters of {self.name} must be a list of distinct names.")
         self.check_names(self.levels, "levels")
         self.domain()
+        if not isinstance(self, BuiltIn):
+            object.__setattr__(self, "function", self._on_arrays())
 
     def domain(self, changes: Mapping[str, Any] | None = None) -> Bounds:
         """The bounds of every parameter after `changes`, in which None keeps a bound as it is."""
@@ -102,7 +105,7 @@ class Curve:
     def stack_starts(self, starts: Any, count: int, fill: np.ndarray | None = None) -> np.ndarray:
         """Starts as (parameters, starts, schedules). `fill` has the values that one leaves out."""
         try:
-            if isinstance(starts, Mapping) or np.isscalar(starts[0]):
+            if hasattr(starts, "keys") or np.isscalar(starts[0]):
                 starts = [starts]
             stacked = np.empty((len(self.parameters), len(starts), count))
             for index, start in enumerate(starts):
@@ -116,27 +119,28 @@ class Curve:
             ) from error
         return stacked
 
-    def _in_order(self, start: Start, fill: np.ndarray | None) -> list[Any]:
-        if not isinstance(start, Mapping):
+    def _in_order(self, start: Any, fill: np.ndarray | None) -> list[Any]:
+        if not hasattr(start, "keys"):
             return [value for _, value in zip(self.parameters, start, strict=True)]
-        self.check_names(list(start), "starts")
+        self.check_names(list(start.keys()), "starts")
         known = {} if fill is None else dict(zip(self.parameters, fill, strict=True))
         return [{**known, **start}[name] for name in self.parameters]
 
-    def check_function(self) -> None:
-        """Fail in plain words if JAX cannot trace the function."""
-        ages, value = np.zeros((2, 3)), np.zeros((2, 1))
-        try:
-            with float64():
-                shape = jax.eval_shape(self.function, ages, *[value] * len(self.parameters)).shape
-        except Exception as error:
-            raise InputError(
-                f"The function of {self.name} must take (age, {', '.join(self.parameters)}) as "
-                "arrays and use jax.numpy, with jnp.where in place of if. "
-                f"It raised {type(error).__name__}: {str(error).partition(chr(10))[0]}"
-            ) from error
-        if shape != ages.shape:
-            raise InputError(f"The function of {self.name} must return one rate for each age.")
+    def _on_arrays(self) -> Callable[..., Any]:
+        """The function, mapped over arrays if it takes only numbers."""
+        arrays = [np.zeros((2, 3))] * (1 + len(self.parameters))
+        cause = "It must return one rate for each age."
+        for function in (self.function, _mapped(self.function)):
+            try:
+                with float64():
+                    if jax.eval_shape(function, *arrays).shape == arrays[0].shape:
+                        return function
+            except Exception as error:
+                cause = f"It raised {type(error).__name__}: {str(error).partition(chr(10))[0]}"
+        raise InputError(
+            f"The function of {self.name} must take (age, {', '.join(self.parameters)}) and use "
+            f"jax.numpy, with jnp.where in place of if. {cause}"
+        )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -155,6 +159,15 @@ class BuiltIn(Curve):
     good_enough: float = 0.0
     coordinates: Coordinates | None = None
     humps: Humps | None = None
+
+
+def _mapped(function: Callable[..., Any]) -> Callable[..., Any]:
+    def on_arrays(*arrays: Any) -> Any:
+        broadcast = jnp.broadcast_arrays(*arrays)
+        rates = jax.vmap(function)(*(array.ravel() for array in broadcast))
+        return rates.reshape(*broadcast[0].shape, *rates.shape[1:])
+
+    return on_arrays
 
 
 def _interval(name: str, given: Any, before: tuple[float, float]) -> tuple[float, float]:

@@ -92,7 +92,7 @@ def _parameters(params: pd.DataFrame, outcome: Outcome, parameter: Any) -> list[
     if parameter is None:
         return [*(plans[0].curve.parameters if len(plans) == 1 else ()), "tfr", "mean_age"]
     numeric = [name for name in params if params[name].dtype == float]
-    names = [parameter] if isinstance(parameter, str) else parameter
+    names = parameter if isinstance(parameter, list | tuple) else [parameter]
     return [one_of("parameter", name, numeric) for name in names]
 
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fertjax.curves.catalogue import find_curve
+from fertjax.curves.cautions import cautions
 from fertjax.curves.curve import Curve
 from fertjax.curves.outcome import fit_table, rival_plans
 from fertjax.curves.plan import Plan
@@ -13,11 +14,9 @@ from fertjax.curves.status import report_statuses
 from fertjax.curves.work import Job
 from fertjax.runtime.arguments import whole_number
 from fertjax.runtime.devices import Devices
-from fertjax.runtime.errors import InputError, warn
+from fertjax.runtime.errors import InputError
 from fertjax.runtime.tasks import Execution
 from fertjax.tables.rates import as_rate_table
-
-_MANY_FAILURES = 0.1
 
 
 def fit_curves(
@@ -85,10 +84,6 @@ def fit_curves(
     table = as_rate_table(rates, keys=keys, columns=columns, per=per)
     execution = Execution(client, devices, threads, checkpoint, progress)
     outcome = fit_table(table, job, age_range, execution)
-    report_statuses(outcome.of_chosen("status"), outcome.packed.find, loss)
-    if replicates and (shaky := (outcome.of_chosen("failed") > _MANY_FAILURES * replicates).sum()):
-        warn(
-            f"Over a tenth of the replicates failed in {shaky:,} of the schedules, so their "
-            "intervals may be too narrow. See the bootstrap_failed column."
-        )
+    status = outcome.of_chosen("status")
+    report_statuses(status, outcome.packed.find, loss, cautions=cautions(outcome))
     return label_fit(outcome)

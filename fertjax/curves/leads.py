@@ -17,6 +17,8 @@ class Leads:
         best: (parameters, schedules), the best fit so far.
         ages: (schedules, cells).
         cut_off: Whether the ages begin or end where births are still common.
+        must_cover: (2, schedules), the ages between which the loss punishes a rate of zero. NaN
+            where it does not.
         simpler_fit: Fits from one start with other bounds. It returns the parameters, and the
             residuals and weights of the cells.
     """
@@ -25,6 +27,7 @@ class Leads:
     moments: Moments
     ages: np.ndarray
     cut_off: np.ndarray
+    must_cover: np.ndarray
     simpler_fit: Callable[[Sequence[Any], Mapping[str, Any]], tuple[np.ndarray, ...]]
 
 

@@ -54,7 +54,7 @@ class Outcome:
     def measures(self, plan: Plan) -> dict[str, Any]:
         """The columns that every curve has."""
         fits = self.fits(plan)
-        aicc, bic = information_criteria(fits, plan.loss)
+        aicc, bic = information_criteria(fits, plan)
         return {
             "sse": fits.sse,
             **({LOSS_COLUMNS[plan.loss]: fits.loss} if plan.loss != "sse" else {}),
@@ -117,11 +117,14 @@ def fit_table(table: pd.DataFrame, job: Job, age_range: Any, execution: Executio
 def _check_names(keys: pd.DataFrame, job: Job) -> None:
     """No column of the result may overwrite another."""
     fixed = {"model", "asymmetric", "sse", "tfr", "mean_age", "aicc", "bic", "n_ages", "status"}
-    fixed |= {*LOSS_COLUMNS.values(), "rank", "early_hump"}
+    fixed |= {*LOSS_COLUMNS.values(), "rank", "early_hump", "extrapolated", "bootstrap_failed"}
+    fixed |= {"observed", "fitted", "residual"}
     for plan in job.plans:
         own = set(plan.curve.parameters)
         for name in sorted(own & fixed):
             raise InputError(f"A parameter cannot be called {name!r}: the result has that column.")
+        ends = ("se", "low", "high") if job.bootstrap else ()
+        own |= {f"{name}_{end}" for name in (*own, "tfr", "mean_age") for end in ends}
         for name in sorted((own | fixed) & set(keys.columns)):
             raise InputError(
                 f"The table's column {name!r} has the name of a column of the result. "

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from fertjax.curves.coordinates import Bounds, Coordinates, in_order, unchanged
-from fertjax.curves.curve import Curve
+from fertjax.curves.curve import BuiltIn, Curve
 from fertjax.curves.moments import Moments
 from fertjax.runtime.arguments import one_of
 from fertjax.runtime.errors import InputError
+from fertjax.runtime.precision import float64
 
 LOSSES = ("sse", "weighted", "poisson")
 SIDES = ("best", "early", "late")
@@ -71,6 +72,10 @@ class Plan:
         # Humps can be sorted afterwards, unless that would take one out of its bounds.
         return None if domain == self.curve.domain() else humps.modes
 
+    def free_count(self) -> int:
+        """The parameters that equal bounds have not fixed."""
+        return sum(lower < upper for lower, upper in self.curve.domain(self.bounds).values())
+
     def first_starts(self, moments: Moments) -> np.ndarray:
         """The user's starts and then the curve's, as (parameters, starts, schedules)."""
         own = self.curve.own_starts(moments, self.asymmetric)
@@ -82,10 +87,13 @@ class Plan:
     def identity(self) -> dict[str, Any]:
         """What a checkpoint must share with this plan. A user's curve is known by its values."""
         curve, described = self.curve, {}
-        if not curve.function.__module__.startswith("fertjax."):
+        if not isinstance(curve, BuiltIn):
             starts = curve.own_starts(_TYPICAL)
-            rates = curve.function(np.linspace(10, 60, 26), *starts[:, 0, 0])
-            described = {"starts": starts, "rates": [f"{rate:.4g}" for rate in np.asarray(rates)]}
+            # Each parameter is moved by its own amount, as a start often has equal values.
+            probe = starts[:, 0, 0] * (1 + 0.1 / np.arange(1, len(starts) + 1)) + 1e-3
+            with float64():
+                rates = curve.function(np.linspace(10, 60, 26), *probe)
+            described = {"starts": starts, "rates": [f"{rate:.8g}" for rate in np.asarray(rates)]}
         return {
             "model": [curve.name, described],
             "loss": self.loss,

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from fertjax.curves.cautions import is_extrapolated
 from fertjax.curves.outcome import Outcome, words
 from fertjax.curves.predict import predict_table
+from fertjax.curves.status import Status
 from fertjax.tables.summary import Summarised, count_statuses, counted
 from fertjax.tables.where import Where
 
@@ -21,7 +23,7 @@ class CurveFit(Summarised):
 
     Attributes:
         params: A row a schedule: its keys, `model`, the parameters, `sse`, `tfr`, `mean_age`,
-            `aicc`, `bic`, `n_ages` and `status`, and the bootstrap's columns if there was one.
+            `aicc`, `bic`, `n_ages`, any columns of the bootstrap, `extrapolated` and `status`.
     """
 
     params: pd.DataFrame
@@ -99,5 +101,7 @@ def label_fit(outcome: Outcome) -> CurveFit:
         table = pd.concat([each[chosen == index] for index, each in enumerate(tables)])
         table = table.iloc[np.argsort(table.index)][[*order, "status"]]
     keys = outcome.packed.schedules.keys
-    model = words([plan.curve.name for plan in plans], chosen)
+    table.insert(table.shape[1] - 1, "extrapolated", is_extrapolated(outcome))
+    has_model = (len(plans) == 1) | (outcome.of_chosen("status") < Status.FAILED)
+    model = words([plan.curve.name for plan in plans], np.where(has_model, chosen, -1))
     return CurveFit(pd.concat([keys.assign(model=model), table], axis=1), outcome)

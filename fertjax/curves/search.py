@@ -40,14 +40,14 @@ def fit_cells(plan: Plan, cells: Cells) -> Fits:
     curve = plan.curve
     observed, weight = weigh(cells, plan.loss)
     moments, used = measure(cells, observed), count_cells(weight)
-    status = check_schedules(cells, plan.loss, moments.peak, used, len(curve.parameters))
+    status = check_schedules(cells, plan.loss, moments.peak, used, plan.free_count())
     rows = np.flatnonzero(status == Status.OK)
 
     chunk = Chunk(plan, cells, observed, weight)
     with np.errstate(all="ignore"):
         _search(plan, chunk, cells, moments, rows)
         params = _earlier_first(curve, chunk.parameters())
-        status[rows] = _outcome(chunk, params, moments.peak, used)[rows]
+        status[rows] = _outcome(plan, chunk, params, moments.peak, used)[rows]
     params[:, status >= Status.FAILED] = np.nan
     loss = sse = np.where(status >= Status.FAILED, np.nan, chunk.loss)
     if plan.loss != "sse" or plan.precision != "float64":
@@ -69,9 +69,26 @@ def _search(plan: Plan, chunk: Chunk, cells: Cells, moments: Moments, rows: np.n
             break
         own = cells[poor]
         best, simpler_fit = chunk.parameters()[:, poor], partial(_simpler_fit, plan, own)
-        starts = restarts(Leads(best, moments.of(poor), own.centres, cut_off[poor], simpler_fit))
+        starts = restarts(
+            Leads(
+                best,
+                moments.of(poor),
+                own.centres,
+                cut_off[poor],
+                _must_cover(plan, own),
+                simpler_fit,
+            )
+        )
         chunk.descend(chunk.place(curve.stack_starts(starts, len(poor))), poor, SEARCH)
     chunk.resume(np.flatnonzero(np.isfinite(chunk.loss) & ~chunk.converged), FINISH)
+
+
+def _must_cover(plan: Plan, cells: Cells) -> np.ndarray:
+    """The first and last age with births, outside which alone a likelihood lets a curve be zero."""
+    if plan.loss != "poisson":
+        return np.full((2, len(cells)), np.nan)
+    ages = np.where(cells.rates > 0, cells.centres, np.nan)
+    return np.stack([np.fmin.reduce(ages, axis=1), np.fmax.reduce(ages, axis=1)])
 
 
 def _simpler_fit(
@@ -95,7 +112,9 @@ def _earlier_first(curve: Curve, params: np.ndarray) -> np.ndarray:
     return np.where(first > second, np.stack(curve.humps.swap(*params)), params)
 
 
-def _outcome(chunk: Chunk, params: np.ndarray, peak: np.ndarray, used: np.ndarray) -> np.ndarray:
+def _outcome(
+    plan: Plan, chunk: Chunk, params: np.ndarray, peak: np.ndarray, used: np.ndarray
+) -> np.ndarray:
     point, coordinates = chunk.point, chunk.coordinates
     slack = 1e-7 * np.abs(point)
     on_edge = (point - slack <= chunk.lower) | (point + slack >= chunk.upper)
@@ -105,6 +124,12 @@ def _outcome(chunk: Chunk, params: np.ndarray, peak: np.ndarray, used: np.ndarra
     on_edge |= np.abs(returned - point) > slack
     status = np.where((on_edge & (chunk.lower < chunk.upper)).any(axis=0), Status.AT_BOUND, 0)
     status[~chunk.converged] = Status.NOT_CONVERGED
-    status[used == len(params)] = Status.SATURATED
+    status[used == plan.free_count()] = Status.SATURATED
     status[~np.isfinite(chunk.loss + params.sum(axis=0))] = Status.FAILED
+    if plan.loss != "poisson":
+        status[chunk.loss >= (1 - 1e-9) * chunk.size] = Status.FAILED  # No better than no curve.
+    for row, (name, (lower, upper)) in enumerate(plan.curve.domain(plan.bounds).items()):
+        if name in (plan.bounds or {}):
+            excess = np.abs(params[row] - params[row].clip(lower, upper))
+            status[excess > 1e-6 * np.abs(params[row])] = Status.FAILED
     return status

@@ -1,12 +1,12 @@
 """What happened to a fit: a small code in arrays, and a word for users."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from enum import IntEnum
 
 import numpy as np
 
 from fertjax.curves.cells import Cells
-from fertjax.runtime.errors import warn_statuses
+from fertjax.runtime.errors import warn, warn_statuses
 
 
 class Status(IntEnum):
@@ -55,15 +55,22 @@ def check_schedules(
 
 
 def report_statuses(
-    status: np.ndarray, find: Callable[[int], tuple[str, Cells]], loss: str, noun: str = "schedules"
+    status: np.ndarray,
+    find: Callable[[int], tuple[str, Cells]],
+    loss: str,
+    noun: str = "schedules",
+    cautions: Sequence[str] = (),
 ) -> None:
     """Give the one warning. `find` gives the name and the cells of a row, to name a bad one."""
     if status.max() <= Status.AT_BOUND:
+        if cautions:
+            warn(" ".join(cautions))
         return
     invalid = np.flatnonzero(status == Status.INVALID_RATE)
     named = dict.fromkeys(_invalid_cell(*find(row), loss) for row in invalid[:_CELLS_NAMED])
     more = ", and more" if len(invalid) > _CELLS_NAMED else ""
-    detail = f"Negative or infinite: {'; '.join(named)}{more}." if named else ""
+    cells = [f"Negative or infinite: {'; '.join(named)}{more}."] if named else []
+    detail = " ".join([*cells, *cautions])
     warn_statuses(WORDS[status], noun, fine=("ok", "at_bound"), detail=detail)
 
 

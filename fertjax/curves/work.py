@@ -55,7 +55,7 @@ def fit_block(task: tuple[Job, Cells]) -> Arrays:
     """Arrays with a row a schedule, named "curve.field" after `Fits` and `Spread`."""
     job, cells = task
     rivals = [fit_cells(plan, cells) for plan in job.plans]
-    chosen = choose(rivals, job.plans[0].loss) if len(rivals) > 1 else np.zeros(len(cells))
+    chosen = choose(rivals, job.plans) if len(rivals) > 1 else np.zeros(len(cells))
     arrays = {"chosen": chosen.astype(np.int8)}
     years = years_of(cells) if job.totals else None
     for index, (plan, fits) in enumerate(zip(job.plans, rivals, strict=True)):

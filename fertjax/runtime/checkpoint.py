@@ -28,6 +28,8 @@ class Checkpoint:
     def __init__(
         self, folder: str | os.PathLike[str], identity: Mapping[str, Any], tasks: int
     ) -> None:
+        if not isinstance(folder, str | os.PathLike):
+            raise InputError(f"checkpoint must be the name of a folder, not {folder!r}.")
         self.folder = Path(folder).expanduser()
         manifest = {
             "format": FORMAT,

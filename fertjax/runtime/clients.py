@@ -1,8 +1,11 @@
 """The Dask clients that the command line opens."""
 
 import logging
+import multiprocessing
+import signal
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from multiprocessing import resource_tracker
 from typing import Any
 
 from fertjax.runtime.arguments import whole_number
@@ -18,22 +21,43 @@ def local_client(workers: int) -> Iterator[Any]:
     count, distributed = whole_number("--workers", workers, 1), require("distributed", "cluster")
     # A forked process would inherit JAX's locks but not its threads.
     spawn = {"distributed.worker.multiprocessing-method": "spawn"}
-    with (
-        require("dask", "cluster").config.set(spawn),
-        distributed.LocalCluster(
-            n_workers=count,
-            threads_per_worker=1,
-            processes=True,
-            memory_limit=None,
-            host=_LOOPBACK,
-            dashboard_address=f"{_LOOPBACK}:0",
-            scheduler_kwargs={"dashboard": False},
-            silence_logs=logging.CRITICAL,
-            env={"PJRT_NPROC": "1"},
-        ) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
+    with ExitStack() as stack:
+        stack.enter_context(require("dask", "cluster").config.set(spawn))
+        with _shielded_from_ctrl_c():
+            cluster = distributed.LocalCluster(
+                n_workers=count,
+                threads_per_worker=1,
+                processes=True,
+                memory_limit=None,
+                host=_LOOPBACK,
+                dashboard_address=f"{_LOOPBACK}:0",
+                scheduler_kwargs={"dashboard": False},
+                silence_logs=logging.CRITICAL,
+            )
+            stack.enter_context(cluster)
+            client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
+        try:
+            yield client
+        except KeyboardInterrupt:
+            for nanny in cluster.workers.values():
+                nanny.auto_restart = False
+            for worker in multiprocessing.active_children():
+                worker.kill()  # It may be deep in compiled code, and has nothing to save.
+            raise
+
+
+@contextmanager
+def _shielded_from_ctrl_c() -> Iterator[None]:
+    """A terminal sends Ctrl-C to the workers too. Those started here never see it."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # Starting it would lift the mask.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 @contextmanager

@@ -21,4 +21,6 @@ def poisson_deviance(fitted: Cells, observed: Cells, exposure: Cells) -> tuple[C
     """Its step weight is the inverse variance, which makes the steps Fisher scoring."""
     precision = 1 / (jnp.maximum(fitted, 0) + SMALLEST_RATE)
     ratio = jnp.where(observed > 0, observed * precision, 1)
-    return 2 * exposure * (observed * jnp.log(ratio) - observed + fitted), exposure * precision
+    deviance = 2 * exposure * (observed * jnp.log(ratio) - observed + jnp.abs(fitted))
+    # A user's curve can go below zero, and must then be drawn back, not held there.
+    return deviance, exposure * jnp.where(fitted < 0, 1 / (observed - fitted), precision)

@@ -75,7 +75,7 @@ def test_groups_have_a_band_of_their_own_and_one_for_single_years():
 
 def test_failed_replicates_are_counted():
     one_birth = as_table(np.where(AGES == 28.5, 0.01, 0), women=100)
-    with pytest.warns(fj.FertjaxWarning, match="replicates failed in 1 of"):
+    with pytest.warns(fj.FertjaxWarning, match="1 of 1 schedules lost over a tenth"):
         fit = fj.fit_curves(one_birth, bootstrap=1000)
     assert fit.params["bootstrap_failed"].item() == pytest.approx(1000 * np.exp(-1), abs=50)
 

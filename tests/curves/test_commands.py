@@ -83,14 +83,16 @@ def test_bad_flags_exit_2_and_leave_the_output_as_it_was(cli, rates, flags, mess
 def test_a_streamed_file_gives_the_same_output_and_resumes(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(stream, "BATCH_ROWS", 2000)
     table = as_table(noisy("pk1", 200))
-    table.loc[table["area"].isin(["a00001", "a00190"]), "rate"] = 0.0
+    table.loc[table["area"] == "a00001", "rate"] = 0.0
+    table.loc[(table["area"] == "a00190") & (table["age"] == 30), "rate"] = -0.1
     fj.write_table(table, tmp_path / "long.parquet")
     _, whole, _ = cli("fit", tmp_path / "long.parquet", "--out", "-")
     command = ["fit", tmp_path / "long.parquet", "--stream", "--checkpoint", tmp_path / "kept"]
     _, streamed, said = cli(*command, "--out", "-")
     assert streamed == whole
     assert said.count("Warning") == 1
-    assert "200 schedules in all: 198 ok, 2 no_births" in said
+    assert "area a00190, age 30 (rate -0.1)" in said
+    assert "200 schedules in all: 198 ok, 1 no_births, 1 invalid_rate" in said
     saved = sorted((tmp_path / "kept").glob("*/task-*"))
     assert len(saved) > 2
     saved[1].unlink()

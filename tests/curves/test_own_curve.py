@@ -36,7 +36,7 @@ def test_one_compilation_serves_any_number_of_schedules_and_ages():
     fj.fit_arrays(AGES, noisy("gamma"), OWN)
     TRACES.clear()
     fj.fit_arrays(AGES[3:38], noisy("gamma", 5000)[:, 3:38], OWN, bounds={"mode": (20, 40)})
-    assert len(TRACES) <= 1  # The check of the function may trace it.
+    assert TRACES == []
 
 
 def test_it_competes_with_the_built_in_curves_and_bootstraps():
@@ -58,7 +58,7 @@ def test_a_function_that_gives_nan_fails_its_fits():
     [
         (lambda age, a: np.exp(a * age), {}, "use jax.numpy"),
         (lambda age, a, b: a * age, {}, r"must take \(age, a\)"),
-        (lambda age, a: a.sum(), {}, "one rate for each age"),
+        (lambda age, a: jnp.stack([a, age]), {}, "one rate for each age"),
         (jnp.add, {"starts": [1, 2]}, "needs a number for each of a"),
         (jnp.add, {"starts": {"b": 1}}, "'b' in starts is not a parameter"),
         (jnp.add, {"bounds": {"a": (2, 1)}}, "leave it no value"),

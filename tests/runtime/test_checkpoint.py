@@ -76,13 +76,13 @@ def test_a_checkpoint_of_other_work_is_refused(tmp_path, change, named):
 
 
 def test_a_curve_of_ones_own_is_known_by_its_values(tmp_path):
-    def flat(factor):
-        return fj.Curve("own", lambda age, level: factor * level + 0 * age, ["level"], starts=[0.1])
+    def line(function):
+        return fj.Curve("own", function, ["a", "b"], starts=[0.1, 0.1])
 
     for _ in range(2):
-        fj.fit_arrays(AGES, RATES[:2], flat(1), checkpoint=tmp_path)
+        fj.fit_arrays(AGES, RATES[:2], line(lambda age, a, b: a + b * age), checkpoint=tmp_path)
     with pytest.raises(fj.InputError, match="these differ: model"):
-        fj.fit_arrays(AGES, RATES[:2], flat(2), checkpoint=tmp_path)
+        fj.fit_arrays(AGES, RATES[:2], line(lambda age, a, b: b + a * age), checkpoint=tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -49,6 +49,12 @@ def test_ctrl_c_stops_it_with_no_traceback_and_no_file(job, tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["kept", "rates.parquet"]
 
 
+def test_ctrl_c_reaches_no_worker(job):
+    process = start([*job, "--workers", "2"], stderr=subprocess.PIPE, start_new_session=True)
+    os.killpg(process.pid, signal.SIGINT)
+    assert (process.communicate()[1], process.returncode) == (b"Interrupted.\n", 130)
+
+
 def test_after_kill_9_the_same_command_finishes_the_rest(job, tmp_path):
     process = start(job)
     process.kill()

@@ -97,6 +97,12 @@ def _other_ends(leads: Leads) -> list[Start]:
     return [(R, alpha + early, beta + late, mean, variance) for early, late in shifts]
 
 
+def _around_births(leads: Leads) -> list[Start]:
+    (first, last), (tfr, _, mean, sd, _) = leads.must_cover, leads.moments
+    margins = [(early, late) for early in (0.3, 2.0, -0.7) for late in (0.3, 4.0, -0.7)]
+    return [(tfr, first - early, last + late, mean, sd**2) for early, late in margins]
+
+
 CURVE = BuiltIn(
     "beta",
     beta_curve,
@@ -104,7 +110,7 @@ CURVE = BuiltIn(
     bounds={"R": _ANY_LEVEL, "alpha": (0, 25), "beta": (35, 400), "variance": (LEAST_SD**2, None)},
     levels=("R",),
     starts=_starts,
-    restarts=(_other_ends, _other_ends),
+    restarts=(_around_births, _other_ends, _other_ends),
     coordinates=Coordinates(
         "beta", _by_moments, _box, ("height",), _to_parameters, _from_parameters
     ),

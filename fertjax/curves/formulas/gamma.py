@@ -71,6 +71,10 @@ def _other_onsets(leads: Leads) -> list[Start]:
     return [_from_age(moments, np.clip(moments.mean - 1.6 * moments.sd, 0, 25)), *beside]
 
 
+def _around_births(leads: Leads) -> list[Start]:
+    return [_from_age(leads.moments, leads.must_cover[0] - lead) for lead in (0.3, 2.0, -0.7)]
+
+
 CURVE = BuiltIn(
     "gamma",
     gamma,
@@ -78,7 +82,7 @@ CURVE = BuiltIn(
     bounds={**_FREE, "d": (0, 25)},
     levels=("R", "c"),
     starts=_starts,
-    restarts=(_other_onsets,),
+    restarts=(_around_births, _other_onsets),
     coordinates=Coordinates(
         "gamma", _by_moments, _box, ("height",), _to_parameters, _from_parameters
     ),

@@ -53,6 +53,14 @@ def _nearby(leads: Leads) -> list[Start]:
     return [(R, alpha - by, P + by, H + by / 2) for by in (-1.0, 1.0)]
 
 
+def _around_births(leads: Leads) -> list[Start]:
+    """The spline ends at 4 H - 3 P if that is before 50, and at (4 H - P) / 3 if that is after."""
+    (first, last), (R, _, P, H) = leads.must_cover, leads.best
+    halved = [(end + 3 * P) / 4 for end in (50.2, np.minimum(last, 50) + 0.2)]
+    halved = [*(np.maximum(H, age) for age in halved), (3 * (last + 0.2) + P) / 4]
+    return [(R, first - lead, P, age) for lead in (0.2, 1.5, -0.8, -1.8) for age in halved]
+
+
 CURVE = BuiltIn(
     "quadratic_spline",
     quadratic_spline,
@@ -60,6 +68,6 @@ CURVE = BuiltIn(
     bounds={"R": (0, None), "alpha": (0, 30), "P": (0, 60), "H": (0, 70)},
     levels=("R",),
     starts=_starts,
-    restarts=(_nearby,),
+    restarts=(_around_births, _nearby),
     coordinates=Coordinates("quadratic_spline", quadratic_spline, dict, ("R",), _rising),
 )
