@@ -36,14 +36,17 @@ def coverage(model: str, with_counts: bool) -> str:
 
 
 def time_replicates(with_counts: bool) -> list[float]:
-    """Seconds for each replicate and for each ordinary fit, both through `fit_curves`."""
+    """Seconds for each replicate and for each ordinary fit by `fit_curves` and `fit_arrays`."""
     table = fertjax.read_rates(SHARED / "data/hfd/asfrRR.txt")
     copies = pd.concat([table.assign(copy=str(copy)) for copy in range(10)], ignore_index=True)
     table = table.assign(exposure=50_000.0) if with_counts else table
     fertjax.fit_curves(table[:44], bootstrap=10)
     count = len(all_births().rates)
     ordinary = seconds(lambda: fertjax.fit_curves(copies), 3) / (10 * count)
-    return [seconds(lambda: fertjax.fit_curves(table, bootstrap=1000)) / (1000 * count), ordinary]
+    rates = np.tile(all_births().rates, (10, 1))
+    bare = seconds(lambda: fertjax.fit_arrays(AGES, rates), 3) / (10 * count)
+    replicate = seconds(lambda: fertjax.fit_curves(table, bootstrap=1000)) / (1000 * count)
+    return [replicate, ordinary, bare]
 
 
 def run(report: Report) -> None:
@@ -71,13 +74,14 @@ def run(report: Report) -> None:
     )
     rows = []
     for name, with_counts in (("counts", True), ("rates", False)):
-        (replicate, ordinary), peak = in_fresh_process(time_replicates, with_counts)
+        (replicate, ordinary, bare), peak = in_fresh_process(time_replicates, with_counts)
         rows.append(
             {
                 "Input": name,
                 "A replicate": f"{replicate * 1e6:.2f} µs",
                 "An ordinary fit": f"{ordinary * 1e6:.2f} µs",
                 "Ratio": f"{replicate / ordinary:.2f}",
+                "Ratio to `fit_arrays`": f"{replicate / bare:.2f}",
                 "Peak memory": f"{peak:.2f} GB",
             }
         )

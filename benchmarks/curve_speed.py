@@ -27,10 +27,12 @@ def repeated(count: int) -> np.ndarray:
 def time_solver(name: str, model: str) -> dict[str, float]:
     """Run in a fresh process, so that the first call pays for imports and compilation."""
     peer, data = solvers()[name], all_births()
-    rows = repeated(min(COUNTS[model], peer.most or COUNTS[model]))
+    rows = repeated(COUNTS[model])
+    if peer.most is not None and peer.most < len(rows):
+        rows = rows[np.linspace(0, len(rows) - 1, peer.most).astype(int)]
     rates, found = data.rates[rows], []
     cold = seconds(lambda: found.append(peer.solve(model, AGES, rates)))
-    warm = seconds(lambda: peer.solve(model, AGES, rates), 1 if peer.most else 7)
+    warm = seconds(lambda: peer.solve(model, AGES, rates), 1 if peer.most else 5)
     return {
         "cold": len(rows) / cold,
         "warm": len(rows) / warm,
@@ -52,7 +54,7 @@ def compare_solvers(report: Report, model: str) -> None:
                 "At the best fit": f"{found['best']:.1%}",
                 "Errors": f"{found['errors']:.1%}",
                 "fertjax's speed, warm": f"{ours['warm'] / found['warm']:.3g}×",
-                "Cold ": f"{ours['cold'] / found['cold']:.3g}×",
+                "And cold": f"{ours['cold'] / found['cold']:.3g}×",
             }
             for name, found in timed.items()
         ]
@@ -122,10 +124,10 @@ def run(report: Report) -> None:
         "Each solver runs in a fresh process on the schedules of the Human Fertility Database, "
         "repeated as needed. Cold is the first call, with imports and compilation and no cache. "
         "fertjax uses its default settings. Each peer has one start from the schedule's moments "
-        "and no bounds. SciPy has an analytic Jacobian. jaxopt has a Cholesky solve, rates divided "
-        f"by their peak and chunks of {JAXOPT_CHUNK}, which is the quickest set-up that we found. "
-        "The loops use one core, and are timed on at most 5,000 schedules. R's times include "
-        "starting R."
+        "and no bounds. SciPy has an analytic Jacobian. jaxopt has a Cholesky solve and rates "
+        "divided by their peak. It runs once as one `jit(vmap)` over all schedules, and once in a "
+        f"loop over chunks of {JAXOPT_CHUNK}, the quickest size that we found. The loops use one "
+        "core. SciPy is timed on at most 5,000 schedules, and R, its start included, on 1,000."
     )
     for model in COUNTS:
         compare_solvers(report, model)

@@ -17,7 +17,7 @@ import numpy as np
 
 from benchmarks.report import ROOT
 
-JAXOPT_CHUNK = 250
+JAXOPT_CHUNK = 50
 
 
 @dataclass(frozen=True)
@@ -85,18 +85,19 @@ def with_scipy(model: str, ages: np.ndarray, rates: np.ndarray) -> np.ndarray:
     return sse
 
 
-def with_jaxopt(model: str, ages: np.ndarray, rates: np.ndarray) -> np.ndarray:
-    """In chunks, so that few fits wait for a slow one, and on rates divided by their peak."""
+def with_jaxopt(chunk: int | None, model: str, ages: np.ndarray, rates: np.ndarray) -> np.ndarray:
+    """On rates divided by their peak. In small chunks, few fits wait for a slow one."""
     import jax
 
+    chunk = chunk or len(rates)
     peak = rates.max(axis=1)
-    padding = ((0, -len(rates) % JAXOPT_CHUNK), (0, 0))
+    padding = ((0, -len(rates) % chunk), (0, 0))
     scaled = np.pad(rates / peak[:, None], padding, "edge")
     starts = moment_starts(model, ages, scaled)
     with jax.enable_x64(True):
         chunks = [
-            _jaxopt_solver()(starts[at : at + JAXOPT_CHUNK], ages, scaled[at : at + JAXOPT_CHUNK])
-            for at in range(0, len(scaled), JAXOPT_CHUNK)
+            _jaxopt_solver()(starts[at : at + chunk], ages, scaled[at : at + chunk])
+            for at in range(0, len(scaled), chunk)
         ]
         return np.concatenate(chunks)[: len(rates)] * peak**2
 
@@ -144,8 +145,9 @@ def _r_has(package: str) -> bool:
 def solvers() -> dict[str, Peer]:
     return {
         "fertjax": Peer(with_fertjax),
-        "jaxopt, jit(vmap)": Peer(with_jaxopt),
+        "jaxopt, jit(vmap)": Peer(partial(with_jaxopt, None)),
+        "jaxopt in small chunks": Peer(partial(with_jaxopt, JAXOPT_CHUNK)),
         "SciPy leastsq loop": Peer(with_scipy, most=5000),
-        "R nls loop": Peer(partial(with_r, "nls"), 5000, _r_has("stats")),
-        "R nlsLM loop": Peer(partial(with_r, "nlsLM"), 5000, _r_has("minpack.lm")),
+        "R nls loop": Peer(partial(with_r, "nls"), 1000, _r_has("stats")),
+        "R nlsLM loop": Peer(partial(with_r, "nlsLM"), 1000, _r_has("minpack.lm")),
     }

@@ -42,15 +42,31 @@ def pack_schedules(table: pd.DataFrame) -> Schedules:
     """Pack a table that `as_rate_table` has checked."""
     names = key_columns(table)
     rows, firsts = number_groups(table[names])
-    groups = table["age"].to_numpy(np.int64) * 1024 + table["age_width"].to_numpy(np.int64)
-    cells, distinct = pd.factorize(groups, sort=True)
+    ages, widths = (table[name].to_numpy(np.int64) for name in ("age", "age_width"))
+    size = len(table) // len(firsts) if len(firsts) else 0
+    if _is_grid(rows, ages, widths, size):
+        cells, distinct = np.tile(np.arange(size), len(firsts)), ages[:size] * 1024 + widths[:size]
+        rates = table["rate"].to_numpy(np.float64, na_value=np.nan, copy=True).reshape(-1, size)
+    else:
+        cells, distinct = pd.factorize(ages * 1024 + widths, sort=True)
+        rates = _spread(table["rate"], rows, cells, (len(firsts), len(distinct)))
     return Schedules(
         keys=table[names].iloc[firsts].reset_index(drop=True),
         ages=distinct // 1024,
         widths=distinct % 1024,
-        rates=_spread(table["rate"], rows, cells, (len(firsts), len(distinct))),
+        rates=rates,
         rows=rows,
         cells=cells,
+    )
+
+
+def _is_grid(rows: np.ndarray, ages: np.ndarray, widths: np.ndarray, size: int) -> bool:
+    """Whether the schedules follow each other, all with the same `size` rising ages."""
+    if not size or len(rows) % size or (np.diff(ages[:size]) <= 0).any():
+        return False
+    rows, ages, widths = (array.reshape(-1, size) for array in (rows, ages, widths))
+    return bool(
+        (rows == rows[:, :1]).all() and (ages == ages[0]).all() and (widths == widths[0]).all()
     )
 
 
