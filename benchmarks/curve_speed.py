@@ -41,6 +41,11 @@ def time_solver(name: str, model: str) -> dict[str, float]:
     }
 
 
+def times(ratio: float) -> str:
+    rounded = float(f"{ratio:.3g}")
+    return f"{rounded:,g}×"
+
+
 def compare_solvers(report: Report, model: str) -> None:
     names = [name for name, peer in solvers().items() if peer.available]
     timed = {name: in_fresh_process(time_solver, name, model)[0] for name in names}
@@ -53,8 +58,8 @@ def compare_solvers(report: Report, model: str) -> None:
                 "Cold": f"{found['cold']:,.0f}",
                 "At the best fit": f"{found['best']:.1%}",
                 "Errors": f"{found['errors']:.1%}",
-                "fertjax's speed, warm": f"{ours['warm'] / found['warm']:.3g}×",
-                "And cold": f"{ours['cold'] / found['cold']:.3g}×",
+                "fertjax's speed, warm": times(ours["warm"] / found["warm"]),
+                "And cold": times(ours["cold"] / found["cold"]),
             }
             for name, found in timed.items()
         ]

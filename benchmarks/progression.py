@@ -22,7 +22,7 @@ CASES = {
 def run(report: Report) -> None:
     report.section("Parity progression")
     report.text(
-        "`python -m benchmarks.progression`. Largest differences from `lme4::glmer` with 25 "
+        "Largest differences from `lme4::glmer` with 25 "
         "adaptive nodes, on parities 1 to 3 of the DHS model survey and 20,000 simulated mothers:"
     )
     limits = ["Target", "0.002", "2%", "0.005", "0.01"]

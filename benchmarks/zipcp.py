@@ -15,7 +15,7 @@ FORMULA = "decade + residence + education"
 
 def run(report: Report) -> None:
     report.section("ZIP-CP")
-    report.text(f"`python -m benchmarks.zipcp`. {_agreement()}")
+    report.text(_agreement())
     report.text(
         f"Speed on the DHS model survey's 8,348 women, with `{FORMULA}` in all four "
         "blocks (24 coefficients). The peer is the same model written plainly in NumPyro, in "

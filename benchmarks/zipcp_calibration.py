@@ -30,7 +30,7 @@ def run(report: Report) -> None:
     ranks = (thinned < truths[:, None]).sum(axis=1)
     priors = ", ".join(f"{scale:g} for {block}" for block, scale in SCALES.items())
     report.text(
-        f"`python -m benchmarks.zipcp_calibration`. {SURVEYS} surveys of {WOMEN} women with one "
+        f"{SURVEYS} surveys of {WOMEN} women with one "
         f"covariate were simulated from priors with sds of {priors}, which keep family sizes "
         f"human, and sampled in one call. Each true value is ranked among {RANKS - 1} thinned "
         f"draws, and a χ² test on {BINS} bins checks that the ranks are uniform. "

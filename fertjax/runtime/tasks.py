@@ -116,14 +116,16 @@ def run_on_worker(function: Callable[[Task], Arrays], task: Task, devices: Devic
 
 
 def _wait(future: Any, tick: Callable[[], None]) -> Arrays:
-    """Wait in short spells, which keeps the bar alive and Ctrl-C prompt on every platform."""
-    while True:
-        try:
-            return future.result(timeout=_POLL_SECONDS)
-        except TimeoutError:
-            if future.done():
-                return future.result()
+    """Wait in short spells, which keeps the bar alive and Ctrl-C prompt on every platform.
+
+    Dask's own `result(timeout=...)` can fail when the result arrives just as the time runs out.
+    """
+    if not future.done():
+        finished = threading.Event()
+        future.add_done_callback(lambda _: finished.set())
+        while not finished.wait(_POLL_SECONDS):
             tick()
+    return future.result()
 
 
 def _workers(execution: Execution) -> AbstractContextManager[Workers]:

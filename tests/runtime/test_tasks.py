@@ -3,6 +3,7 @@ import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import Future
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ import pytest
 import fertjax as fj
 from fertjax.runtime.devices import select_devices
 from fertjax.runtime.errors import MissingExtraError, require
-from fertjax.runtime.tasks import Execution, run_tasks
+from fertjax.runtime.tasks import Execution, _wait, run_tasks
 from tests.curves.reference import AGES, noisy
 from tests.helpers import run_fertjax
 from tests.runtime.jobs import describe
@@ -90,3 +91,15 @@ def test_info_follows_the_affinity_and_not_stray_slurm_variables(tmp_path):
 def test_a_missing_extra_says_how_to_install_it():
     with pytest.raises(MissingExtraError, match=r'pip install ".\[cluster\]"'):
         require("a_module_that_is_not_there", "cluster")
+
+
+def test_a_result_is_never_fetched_with_a_timeout():
+    """Dask's timeout races with the result, about once in a few hundred slow tasks."""
+
+    class Strict(Future):
+        def result(self):
+            return super().result()
+
+    future = Strict()
+    threading.Timer(0.3, future.set_result, [{"done": True}]).start()
+    assert _wait(future, lambda: None) == {"done": True}
