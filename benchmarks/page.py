@@ -30,7 +30,7 @@ LIBRARIES = ("fertjax", "jax", "numpy", "pandas", "scipy", "jaxopt", "blackjax",
 HEAD = """# Benchmarks
 
 `make bench` reruns everything and writes this page. It needs the real data in a folder `shared`
-beside the checkout, and takes about an hour. R's solvers run where R is installed with
+beside the checkout, and takes about 40 minutes. R's solvers run where R is installed with
 minpack.lm and lme4. Run one part with the command under its heading, and then
 `python -m benchmarks.page`.
 

@@ -28,10 +28,11 @@ def schedules(rates, picks):
 @pytest.mark.parametrize("model", MODELS)
 def test_the_best_known_fits_are_found(shared, model):
     fits = fj.fit_curves(shared / "data/hfd/asfrRR.txt", model).params
-    both = fits.merge(pd.read_csv(shared / "reference/best_sse_asfrRR.csv"))
+    known = pd.read_csv(shared / "reference/best_sse_asfrRR.csv")
+    both = fits.merge(known[["country", "year"]].assign(best=known[model]))
     assert len(both) == 2605
     assert set(fits["status"]) <= {"ok", "at_bound"}
-    share = (both["sse"] <= 1.001 * both[model]).mean()
+    share = (both["sse"] <= 1.001 * both["best"]).mean()
     assert share >= (0.999 if model in ("pk1", "hadwiger", "gamma") else 0.995)
 
 
