@@ -70,7 +70,9 @@ def run(report: Report) -> None:
         f"All births are the {len(unseen):,} period schedules of the Human Fertility Database, "
         f"ages 12 to 55, and the best known comes from up to 660 random starts of another solver. "
         f"Starts were tuned on {len(TUNING_COUNTRIES)} populations; the unseen ones are the other "
-        f"{births.keys['country'][unseen].nunique()}, with {unseen.sum():,} schedules."
+        f"{births.keys['country'][unseen].nunique()}, with {unseen.sum():,} schedules. "
+        "The search's design was settled with all countries in view, so new ones may do a little "
+        "worse."
     )
     rows = []
     for model in MODELS:
