@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from fertjax.tables.cells import plain_label, read_labels
-from fertjax.tables.origin import Origin
+from fertjax.tables.cells import distinct, plain_label, read_labels
+from fertjax.tables.origin import Origin, quoted
 
 # Until a schedule's other ages settle it, a group's width is one of these.
 BARE = 0
@@ -17,37 +17,49 @@ OPEN_BELOW = -1
 OPEN_ABOVE = -2
 NO_AGE = -3
 """A total, an unknown age or an empty cell."""
-_DASHED, _HALF = -4, -5
+HALF = -4
+"""The middle of a year or of a group, such as 17.5."""
+_DASHED = -5
 
 OLDEST = 130
 
 _N = r"(\d{1,3})"
 _TOTAL = re.compile(
-    r"(grand )?totals?( .*)?|all( ages| women| mothers)?( ?\d)?|sum|overall|tfr|gfr|t|insgesamt"
+    r"(grand )?totals?( .*)?|all( ages| women| mothers)?( ?\d)?|sum|overall|t|insgesamt|totale"
+    r"|(tfr|gfr|cbr)( .*)?|(general fertility|crude birth) rate.*|ensemble|zusammen|totaal|totalt"
+    r"|i alt|yhteensä|ogółem|celkem|всего|総数|합계|todas las edades|no consta|unbekannt"
     r"|total fertility.*|unk|(age )?(unknown|not stated|not known|unspecified)( age)?|open"
 )
 _NOISE = re.compile(
-    r"\b(women|mothers?|aged?|ages|years?|yrs?|old|of|ans|años|anos|jahre?|år|vuotta|anni)\b"
+    r"^age.specific (fertility |birth )?rates?[,:]?|-?jährige?"
+    r"|\b(women|females?|mothers?|aged?|ages|years?|yrs?|old|of)\b"
+    r"|\b(ans|años|anos|jahre?n?|år|vuotta|anni|jaar|lata?|let|лет|года?)\b"
     r"|(?<=\d)(years?|yrs?|y|歳|岁|세)"
 )
 _FOOTNOTE = re.compile(
     r"\s*([*†‡]+|\[(note )?\w{1,2}\]|\(\w\))$|(?<=[\d+]) \d$|(?<=[a-z]{4}) ?[1-9]$"
 )
-_ABOVE = "over|above|older|more|up|plus|higher"
-_BELOW = "under|below|younger|less"
+_AND = "and|or|&|et|ou|und|oder|y|o|e|en|og|och|eller|i|и"
+_ABOVE = (
+    "over|above|older|more|up|plus|higher|älter|mehr|más|mais|più|oltre|ouder|äldre|eldre|więcej"
+    "|старше|以上|이상"
+)
+_BELOW = "under|below|younger|less|moins|jünger|weniger|menos|meno|yngre|mniej|моложе|以下|이하"
+_UNDER = "under|below|less than|younger than|unter|moins de|menos de|meno di|jonger dan|моложе"
 _FORMS: tuple[tuple[str, int, int], ...] = (  # Pattern, what to add to the age, width.
     (rf"{_N}(?:[.,]0+)?", 0, BARE),
-    (rf"{_N}[.,]50*", 0, _HALF),
+    (rf"{_N}[.,]50*", 0, HALF),
     (rf"{_N} ?-", 0, _DASHED),
-    (rf"{_N} ?(?:\+|p|(?:and|or|&)? ?(?:{_ABOVE})|et plus|ou plus|und älter|y más)", 0, OPEN_ABOVE),
+    (rf"{_N} ?(?:\+|p|(?:{_AND})? ?(?:{_ABOVE}))", 0, OPEN_ABOVE),
     (rf"(?:>=|≥|ge|over) ?{_N}", 0, OPEN_ABOVE),
     (rf"(?:>|gt|more than|older than) ?{_N}", 1, OPEN_ABOVE),
-    (rf"(?:<|lt|under|below|less than|younger than|unter|moins de|menos de) ?{_N}", 0, OPEN_BELOW),
-    (rf"(?:<=|≤|le|-|up to) ?{_N}", 1, OPEN_BELOW),
-    (rf"{_N} ?(?:and|or|&) ?(?:{_BELOW})", 1, OPEN_BELOW),
+    (rf"(?:<|lt|{_UNDER}) ?{_N}", 0, OPEN_BELOW),
+    (rf"{_N} ?(?:未満|미만)", 0, OPEN_BELOW),
+    (rf"(?:<=|≤|le|-|~|up to|fino a) ?{_N}", 1, OPEN_BELOW),
+    (rf"{_N} ?(?:{_AND})? ?(?:{_BELOW})", 1, OPEN_BELOW),
 )
 _SPAN = re.compile(rf"(?:from |de )?{_N} ?(?:-+|to|a|à|bis|~|\.\.| ) ?{_N}")
-_HALF_OPEN = re.compile(rf"(?:\[{_N}, ?{_N}\)|{_N} ?(?:-|to|bis) ?(?:<|under|unter) ?{_N})")
+_HALF_OPEN = re.compile(rf"(?:\[{_N}, ?{_N}\)|{_N} ?(?:(?:-|to|bis) ?(?:<|under|unter)|tot) ?{_N})")
 _RIGHT_CLOSED = re.compile(rf"([(\[]){_N}, ?{_N}\]")
 
 
@@ -61,6 +73,7 @@ def parse_age(label: str) -> tuple[int, int] | None:
         return 0, NO_AGE
     # A spreadsheet takes 10-14 for a date.
     text = re.sub(r"^(oct-14|14-oct)$", "10-14", text.replace("_", " "))
+    text = re.sub(r"(?<=\d)\.0(?=[,)\]])", "", text)  # As pandas.cut writes its intervals.
     text = " ".join(_NOISE.sub(" ", text).split())
     found = _parse(_FOOTNOTE.sub("", text) if re.search(r"\d\D", text) else text)
     return found if found and found[0] + found[1] <= OLDEST else None
@@ -98,7 +111,21 @@ def read_ages(column: pd.Series, origin: Origin) -> tuple[np.ndarray, np.ndarray
     _settle_dashes(ages, widths)
     _settle_halves(ages, widths, origin)
     _settle_shared_ends(ages, widths, origin)
+    if ((ages % 5 == 1) & (widths == 5)).any():
+        _warn_of_right_closed(column, origin)
     return ages[codes], widths[codes]
+
+
+def _warn_of_right_closed(column: pd.Series, origin: Origin) -> None:
+    """`cut` writes (15, 20], which is 16 to 20 of whole ages and 15 to 19 of exact ones."""
+    for label in distinct(column)[1]:
+        if label.startswith("(") and (group := parse_age(label)):
+            origin.note(
+                "right-closed",
+                f"{quoted(label)} was read as the ages {group[0]} to {sum(group) - 1}. If exact "
+                "ages were cut, cut them with right=False.",
+                serious=True,
+            )
 
 
 def _settle_dashes(ages: np.ndarray, widths: np.ndarray) -> None:
@@ -114,7 +141,7 @@ def _settle_dashes(ages: np.ndarray, widths: np.ndarray) -> None:
 
 
 def _settle_halves(ages: np.ndarray, widths: np.ndarray, origin: Origin) -> None:
-    halves = widths == _HALF
+    halves = widths == HALF
     if not halves.any():
         return
     if (widths == BARE).any():

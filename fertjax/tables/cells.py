@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import string
 import unicodedata
 from collections.abc import Callable
 from typing import Any
@@ -17,6 +18,7 @@ MISSING = frozenset(
     {"", ".", "..", "...", "…", ":", "-", "--", "–", "—", "?", "*", "x", "[x]", "[z]", "[c]"}
     | {"na", "n/a", "n.a.", "n.a", "<na>", "nan", "null", "none", "missing", "\\n", "#n/a"}
     | {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
+    | {f".{letter}" for letter in string.ascii_lowercase}  # Stata's kinds of missing.
 )
 FORMULA_START = r"'*[=+\-@\t\r]"
 """Text that a spreadsheet would run. In a CSV file it is written after one more apostrophe."""
@@ -121,8 +123,12 @@ def warn_of_twins(text: pd.Series, origin: Origin) -> None:
         )
 
 
-def to_numbers(column: pd.Series, origin: Origin, *, counts: bool = False) -> np.ndarray:
-    """A column as float64 with NaN for missing. In `counts`, 1,234 may be a thousand and more."""
+def to_numbers(column: pd.Series, origin: Origin, *, counts: bool | None = False) -> np.ndarray:
+    """A column as float64 with NaN for missing.
+
+    In `counts`, 1,234 is a thousand and more unless the file shows otherwise. With None it may be
+    either, and a doubtful reading gets a warning.
+    """
     numbers, unread = try_numbers(column, origin, counts=counts)
     if unread.any():
         first = int(unread.argmax())
@@ -136,14 +142,16 @@ def to_numbers(column: pd.Series, origin: Origin, *, counts: bool = False) -> np
 
 
 def try_numbers(
-    column: pd.Series, origin: Origin, *, counts: bool = False, footnotes: bool = True
+    column: pd.Series, origin: Origin, *, counts: bool | None = False, footnotes: bool = True
 ) -> tuple[np.ndarray, np.ndarray]:
     """A column as float64, and which of its cells are neither numbers nor marks for missing."""
     none = np.zeros(len(column), bool)
     if pd.api.types.is_any_real_numeric_dtype(column.dtype):
         return column.to_numpy(np.float64, na_value=np.nan), none
     text = pa.array(as_text(column))
-    if not (counts and _points_may_group(origin)):
+    if not (
+        _points_may_group(origin) and (counts or pc.any(pc.match_substring(text, ".")).as_py())
+    ):
         # Arrow's conversion is correctly rounded, so numbers come back as they were written.
         plain = pc.replace_substring(text, ",", ".") if origin.decimal == "," else text
         if len(text) and pc.min(pc.binary_length(text)).as_py() <= 2:
@@ -191,7 +199,7 @@ def _without_footnotes(text: Any, name: object, origin: Origin) -> Any:
     return pc.replace_substring_regex(text, _FOOTNOTE, r"\1")
 
 
-def _without_grouping(text: Any, counts: bool, name: object, origin: Origin) -> Any:
+def _without_grouping(text: Any, counts: bool | None, name: object, origin: Origin) -> Any:
     """Remove thousands separators and make the decimal mark a point."""
     spaced = pc.match_substring_regex(text, r"^-?\d{1,3}([ ']\d{3})+([.,]\d+)?$")
     if pc.any(spaced).as_py():
@@ -203,7 +211,17 @@ def _without_grouping(text: Any, counts: bool, name: object, origin: Origin) -> 
             continue
         certain = pc.any(pc.match_substring_regex(marked, "[.,].*[.,]")).as_py()
         likely = origin.decimal != "," if mark == "," else _points_may_group(origin)
-        if certain or (counts and likely):
+        # Beside 625, 1,125 is no rate with three decimals.
+        is_large = counts or origin.decimal == other
+        is_large = is_large or pc.any(pc.match_substring_regex(text, r"^[1-9]\d\d$")).as_py()
+        if likely and not (certain or is_large) and counts is None and origin.decimal is None:
+            origin.note(
+                f"thousands in {name}",
+                f"read {quoted(marked[0])} in column {quoted(name)} as a number with three "
+                "decimals. If the mark separates thousands, save the file without it.",
+                serious=True,
+            )
+        if certain or (is_large and likely):
             if not certain and origin.decimal is None:
                 origin.note(
                     f"thousands in {name}",

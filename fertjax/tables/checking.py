@@ -16,9 +16,17 @@ from fertjax.tables.nested import blaming_nested
 from fertjax.tables.origin import Origin
 from fertjax.tables.raw import read_raw
 from fertjax.tables.request import Request
-from fertjax.tables.scale import Evidence, exposures_only, judge, judged_column, needs_evidence
+from fertjax.tables.scale import (
+    Evidence,
+    exposures_only,
+    in_units,
+    judge,
+    judged_column,
+    needs_evidence,
+)
 from fertjax.tables.schedules import number_groups
 from fertjax.tables.summary import counted
+from fertjax.tables.titles import says_births
 
 
 @dataclass(frozen=True)
@@ -108,7 +116,7 @@ def _as_measure(keyed: Keyed, measure: str, origin: Origin) -> pd.DataFrame:
     table = keyed.table
     column = next((name for name in (measure, "value") if name in table), None)
     if column is None or (
-        column == "value" and measure == "exposure" and "births" in origin.title.lower()
+        column == "value" and measure == "exposure" and says_births(origin.title)
     ):
         raise origin.error(
             f"this was given as {measure}= (--{measure}), but it holds births or rates. "
@@ -118,4 +126,5 @@ def _as_measure(keyed: Keyed, measure: str, origin: Origin) -> pd.DataFrame:
     if (is_bad := (numbers < 0) | np.isinf(numbers)).any():
         first = int(is_bad.argmax())
         raise origin.error(f"the {measure} is {numbers[first]:g}. Correct it.", table.index[first])
-    return table[[*keyed.keys, "age", "age_width"]].assign(**{measure: numbers})
+    table = table[[*keyed.keys, "age", "age_width"]].assign(**{measure: numbers})
+    return in_units(table, origin)

@@ -137,11 +137,19 @@ def _try_separator(
     body = [row for row in rows[header.start :] if any(row)]
     even = sum(len(row) == len(header.names) for row in body) / max(len(body), 1)
     splits = sum(map(bool, header.names)) > 1 or usual_length(body) > 1
+    if separator in ", " and _has_semicolons(text.split("\n")[ends[header.start - 1] : ends[-1]]):
+        splits = False
     # Eurostat packs several keys, with commas between them, into the first cell of a TSV file.
     packed = separator == "\t" and any("\\" in name for name in header.names)
     padded = separator != " " and _PADDED_QUOTE.search(head) is not None
     layout = _Layout(separator, header, header.positions(sought), ends[header.start], padded)
     return (splits, np.inf if packed else header.score, even), layout
+
+
+def _has_semicolons(lines: list[str]) -> bool:
+    """Whether the header and most rows do, whatever commas their titles and numbers hold."""
+    has = [";" in re.sub(r'"[^"]*"', "", line) for line in lines]
+    return any(has[:1]) and sum(has) > len(has) / 2
 
 
 def _squeeze(text: bytes) -> bytes:

@@ -25,6 +25,7 @@ VARIABLES = {
     "age_first_marriage": "v511",
 }
 NUMBERS = ("v201", "v012", "v212", "v005", "v001", "v022", "v010", "v511")
+BIRTH_INDEXES = ("bidx", "midx")
 
 # 97 is "inconsistent", 98 "don't know" and 99 "missing", with or without a label that says so.
 _MISSING_CODES = {
@@ -51,11 +52,12 @@ def stata_name(name: str) -> str:
 
 def refuse_other_recodes(table: pd.DataFrame, origin: Origin) -> None:
     """The births and children's recodes repeat a woman's variables for each of her children."""
-    if "bidx" in table and (pd.to_numeric(table["bidx"], errors="coerce") > 1).any():
-        raise origin.error(
-            "this DHS recode has a row for each birth (bidx), not for each woman. "
-            "Use the individual recode, whose name has IR in it."
-        )
+    for name in BIRTH_INDEXES:
+        if name in table and (pd.to_numeric(table[name], errors="coerce") > 1).any():
+            raise origin.error(
+                f"this DHS recode has a row for each birth ({name}), not for each woman. "
+                "Use the individual recode, whose name has IR in it."
+            )
 
 
 def missing_codes(name: str, labels: Mapping[Any, str], is_category: bool) -> list[Any]:

@@ -4,6 +4,7 @@ import re
 
 import pandas as pd
 
+from fertjax.tables.ages import parse_age
 from fertjax.tables.cells import as_text, distinct
 from fertjax.tables.origin import Origin
 
@@ -42,6 +43,12 @@ def _code(label: str) -> str:
     return label.partition(":")[0].strip() or label.strip()
 
 
+def _age_code(label: str) -> str:
+    """Other offices' codes for ages mean nothing without the label: "A19: 15-19"."""
+    words = label.partition(":")[2].strip()
+    return words if parse_age(words) and not label.startswith("Y") else _code(label)
+
+
 def _unpack_keys(table: pd.DataFrame, packed: str, origin: Origin) -> pd.DataFrame:
     names = [name.strip().lower() for name in packed.partition("\\")[0].split(",")]
     codes, labels = distinct(table[packed])
@@ -67,7 +74,8 @@ def _codes_only(table: pd.DataFrame, origin: Origin) -> pd.DataFrame:
         ):  # The other columns repeat these in words.
             if name != full_name.strip() and name.lower() != "obs_value":
                 codes, labels = distinct(column)
-                short = pd.array(list(map(_code, labels)), dtype="str")
+                shorten = _age_code if name.lower() == "age" else _code
+                short = pd.array(list(map(shorten, labels)), dtype="str")
                 column = pd.Series(short.take(codes), table.index)
             kept[name.lower()] = column
     return pd.DataFrame(kept)

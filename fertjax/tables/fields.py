@@ -69,10 +69,9 @@ def _read(
     if name in ("age", "age_width"):
         return {"age": None, "age_width": None}  # Holds their place among the columns.
     if name in _NUMBERS:
-        may_count = name == "value" and (request.has_exposure or request.measure == "exposure")
-        return {
-            name: to_numbers(column, origin, counts=may_count or name in ("births", "exposure"))
-        }
+        is_count = name in ("births", "exposure")
+        counts = request.values_count(origin.title) if name == "value" else is_count
+        return {name: to_numbers(column, origin, counts=counts)}
     if name in ("year", "cohort"):
         years, spans = read_years(column, origin)
         return {name: years} | ({} if spans is None else {"year_width": spans})

@@ -68,4 +68,11 @@ def _from_births(table: pd.DataFrame, origin: Origin) -> pd.Series:
             "them by 1,000.",
             serious=True,
         )
+    elif "order" not in table and 0 < rates.max() < 0.001 and table["age"].between(25, 30).any():
+        origin.note(
+            "births",
+            "no age has one birth per 1,000 women. If the births are in thousands, multiply them "
+            "by 1,000.",
+            serious=True,
+        )
     return rates

@@ -142,8 +142,12 @@ def _finest_groups(
             np.bincount(schedules[parts], weights, count)[owners]
             for weights in (None, has_value[parts], (has_value * widths)[parts])
         )
-        is_enough = (years >= 0.8 * (end - start)) | ((filled > 0) & is_open[wholes])
-        is_enough |= (filled > 1) & (end - start > 5)
+        is_enough = (years >= 0.8 * (end - start)) | ((filled > 1) & (end - start > 5))
+        if is_open[wholes].any():
+            # "Under 18" beside "Under 20" would leave a hole where most of the births are.
+            touches = ages[parts] + widths[parts] == end if start == 0 else ages[parts] == start
+            joined = np.bincount(schedules[parts], touches & has_value[parts], count)[owners] > 0
+            is_enough = np.where(is_open[wholes], joined | (filled > 3), is_enough)
         parts_stay = is_enough | ((present > 0) & ~has_value[wholes] & (filled > 0))
         kept[wholes[parts_stay]] = False
         kept[parts[np.isin(schedules[parts], owners[~parts_stay])]] = False

@@ -208,6 +208,8 @@ def _is_note(body: pd.DataFrame, position: int) -> bool:
     rest = [cell for cell in row[at + 1 :] if cell]
     if is_number(first) and len(rest) == 1 and len(row) > 2 and rest[0].count(" ") > 2:
         return True  # A footnote beside its number.
+    if first == ":" and len(rest) == 1 and rest[0].replace(" ", "").isalpha():
+        return True  # Eurostat's legend.
     is_data = is_number(first) or first.lower() in MISSING or (len(first) < 20 and parse_age(first))
     return not is_data and not any(
         cell.lower() in MISSING or is_number(cell.split()[0]) or parse_age(cell) for cell in rest

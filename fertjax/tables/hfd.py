@@ -25,7 +25,7 @@ _CODES = {
 }  # fmt: skip
 _FILE_NAME = re.compile(r"([A-Z][A-Z_]{2,})?(asfr|births|expos)(RR|TR|VH|VV)(bo)?")
 _TITLE = re.compile(r"([^,\n]+), +(Period|Cohort|Live births|Female population)")
-_HFD_COLUMN = re.compile(r"code|year|cohort|age|ardy|asfr\d?p?|total|b\dp?|exposure")
+_HFD_COLUMN = re.compile(r"code|year|cohort|age|ardy|asfr\d?p?|total|b\dp?|exposure|openinterval")
 _HFC_COLUMNS = {"country", "year1", "year2", "age", "ageint"}
 
 
@@ -33,14 +33,15 @@ def is_hfd(table: pd.DataFrame, origin: Origin) -> bool:
     """By its title, or by its columns where someone has saved it again without one."""
     names = {name.strip().lower() for name in table.columns}
     is_titled = "last modified" in origin.title.lower() and origin.separator == " "
-    return is_titled or (
-        "code" in names and "rate" not in names and all(map(_HFD_COLUMN.fullmatch, names - {""}))
-    )
+    is_marked = bool(names & {"code", "openinterval"})
+    return is_titled or (is_marked and all(map(_HFD_COLUMN.fullmatch, names - {""})))
 
 
 def from_hfd(table: pd.DataFrame, origin: Origin) -> pd.DataFrame:
     origin.producer = "hfd"
     names = {name.strip().lower(): name for name in table.columns}
+    if "openinterval" in names:  # R's HMDHFDplus puts the signs of 12- and 55+ there.
+        table = table.drop(columns=names["openinterval"])
     if "triangle" in origin.title.lower():
         _refuse_triangles(origin)
     if origin.ends_abruptly and "age" in names and len(table) > 44:

@@ -1,5 +1,7 @@
 """Which columns tell schedules apart."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -19,6 +21,7 @@ from fertjax.tables.origin import Origin, listed, quoted
 from fertjax.tables.schedules import number_groups
 
 _FRAGMENT_ROWS = 5
+_FLAG = re.compile(r"flag|open.?(interval|age|ended)|symbol|imputed|provisional", re.I)
 
 
 def keys_of(table: pd.DataFrame) -> list[str]:
@@ -62,7 +65,8 @@ def find_keys(table: pd.DataFrame, origin: Origin) -> tuple[pd.DataFrame, list[s
     starts = np.flatnonzero(schedules[1:] != schedules[:-1])
     ages = table["age"].to_numpy()
     is_split = (ages[starts + 1] > ages[starts]).any() or 3 * len(firsts) > len(table)
-    if is_split and set(keys) - set(KNOWN_KEYS) and (loose := _per_age_columns(table, keys)):
+    is_split = is_split and bool(set(keys) - set(KNOWN_KEYS))
+    if is_split and (loose := _per_age_columns(table, keys, origin)):
         origin.note(
             "not keys",
             f"left out {listed(loose)}, which differs from age to age and so is no key. "
@@ -122,7 +126,7 @@ def _repeats(table: pd.DataFrame, keys: list[str]) -> int:
     return int(table.duplicated([*known, *keys, "age"]).sum())
 
 
-def _per_age_columns(table: pd.DataFrame, keys: list[str]) -> list[str]:
+def _per_age_columns(table: pd.DataFrame, keys: list[str], origin: Origin) -> list[str]:
     """Unknown columns that cut schedules to pieces: standard errors, flags, row numbers."""
 
     def count(names: list[str]) -> int:
@@ -143,6 +147,15 @@ def _per_age_columns(table: pd.DataFrame, keys: list[str]) -> list[str]:
     for name in unknown:
         pieces = count([*known, *needed, name]) if name not in needed else whole
         is_shredded = pieces * _FRAGMENT_ROWS >= len(table) and pieces >= 3 * whole
-        if pieces > whole and (is_shredded or "" in distinct(table[name])[1]):
+        if pieces == whole:
+            continue
+        if is_shredded or _FLAG.search(str(name)) or "" in distinct(table[name])[1]:
             loose.append(name)
+        elif whole > 1 or origin.is_file:
+            origin.note(
+                "pieces",
+                f"{quoted(name)} was taken as a key, and cuts schedules into pieces with different "
+                "ages. If it is no key, name the keys with keys= (--keys).",
+                serious=True,
+            )
     return [name for name in keys if name in loose]

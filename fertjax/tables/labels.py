@@ -13,7 +13,7 @@ BLANK = np.iinfo(np.int64).min
 TOTAL = BLANK + 1
 """Stands for a row that belongs to no one year or order."""
 
-_MARK = r"(?: ?[*†‡]+| ?[a-z]| \d| ?\[.*\]| ?\(.*\))?"
+_MARK = r"(?: ?[*†‡年년]+| ?[a-z]| \d| ?\[.*\]| ?\(.*\))?"
 _YEAR = re.compile(rf"(-?\d{{1,9}})(?:[.,]0+)?|(\d{{4}}){_MARK}")
 _SPAN = re.compile(rf"(\d{{4}}) ?(-|to|/|\.|_) ?(\d{{4}}|\d\d){_MARK}")
 _DATE = re.compile(r"(\d{4})-\d\d-\d\d([ t].*)?|\d\d?[./]\d\d?[./](\d{4})")
@@ -75,6 +75,7 @@ def read_years(column: pd.Series, origin: Origin) -> tuple[np.ndarray, np.ndarra
         return first[codes], None
     # The UN's 1990-1995 runs from mid-year to mid-year, and is five years like 1990-1994.
     chained = np.isin(last, first[lengths > 0]).any() and not np.isin(last + 1, first).any()
+    chained &= not np.isin(first[lengths > 1] + 1, first).any()  # Moving averages overlap.
     is_exclusive = (lengths > 0) & (chained | (lengths % 5 == 0))
     return first[codes], (lengths + ~is_exclusive)[codes]
 

@@ -18,7 +18,7 @@ _OTHERS = (  # What it is, the names of its columns, the words in its title.
     ("total fertility rates (TFR)", r"(adj|pa|c)?tfr\d*p?|ccf\d*p?|totalfertility.*", r"^$"),
     ("mean ages at birth", r"(sd)?c?mab\d*p?|meanage.*", r"mean ages? at"),
     ("parity progression ratios", r"ppr\d+p?", r"parity progression"),
-    ("crude or general rates", r"[cg][bf]r\d?p?|allages\d?", r"crude birth"),
+    ("crude or general rates", r"(c[bf]r|gfr)\d?p?|allages\d?", r"crude birth"),
     ("exposures by parity", r"e\dp?x", r"exposure.* parity"),
 )
 _REMEDY = "fertjax needs births per woman by age, as in the Human Fertility Database's asfrRR.txt."

@@ -11,6 +11,7 @@ import pandas as pd
 
 from fertjax.runtime.errors import InputError
 from fertjax.tables.origin import Origin, listed, quoted
+from fertjax.tables.titles import stated_per
 
 VALUES = ("age", "age_width", "rate", "births", "exposure")
 ANNOTATIONS = ("order_open", "projected", "rate_low", "rate_high", "status", "note")
@@ -22,26 +23,37 @@ PENDING = ("value", "percent", "tfr")
 _USUAL = {
     "age": "age agegroup ardy agereached ageofmother ageofmotheratbirth mothersage motherage "
     "maternalage agegrp ageclass agegroups ages ageinyears ageyears agerange ageband "
-    "ageinterval agegrpstart agestart acy alter altersgruppe edad idade eta alder x",
+    "ageinterval agegrpstart agestart acy agegroupname agefrom alter altersgruppe "
+    "alterdermutter altersjahre agedelamere groupedage groupedages edad edaddelamadre grupodeedad "
+    "gruposdeedad idade idadedamae grupoetario eta etadellamadre alder morsalder modersalder "
+    "modernsalder leeftijd leeftijdmoeder ika aidinika wiek wiekmatki vek vekmatky возраст x",
     "age_width": "agewidth ageint agegrpspan agespan",
     "rate": "rate asfr fx agespecificfertilityrate agespecificfertilityrates fertilityrate "
     "fertilityrates rates asfrs nfx 5fx 1fx birthrate agespecificbirthrate fertility "
-    "agespecificfertility agespecificrate",
-    "births": "births livebirths numberofbirths numberoflivebirths birthcount nbirths bx",
+    "agespecificfertility agespecificrate geburtenziffer geburtenziffern "
+    "altersspezifischegeburtenziffer tauxdefecondite tasadefecundidad tasasdefecundidad "
+    "tasaespecificadefecundidad taxadefecundidade tassodifecondita fruktsamhetstal taux tasa taxa "
+    "tasso",
+    "births": "births livebirths numberofbirths numberoflivebirths birthcount nbirths bx "
+    "lebendgeborene geburten naissances nacimientos nascimentos nascidosvivos nati nativivi",
     "exposure": "exposure exposures personyears womanyears womenyears femaleexposure "
     "populationexposure femalepopulation numberofwomen",
     "percent": "pasfr percentasfr percentoftfr percent percentage",
-    "value": "value obsvalue values estimate",
+    "value": "value obsvalue values estimate val valor valeur valore wert",
     "tfr": "tfr totalfertilityrate totalfertility",
     "country": "country countryname countryorarea regionsubregioncountryorarea",
-    "year": "year period calendaryear timeperiod time years jahr annee ano anno",
-    "cohort": "cohort birthcohort",
+    "year": "year period calendaryear timeperiod time years jahr annee ano anno yearid "
+    "refdate periodo periode perioden jaar ar vuosi rok год годы 年 年次 시점",
+    "cohort": "cohort birthcohort yearofbirthofwoman yearofbirthofmother womansyearofbirth "
+    "mothersyearofbirth kohorte geburtsjahrgang cohorte coorte generation",
     "order": "order birthorder ordbrth livebirthorder",
     "age_definition": "agedefinition agedef",
     "note": "note notes footnote footnotes remark remarks comment comments",
 } | {name: name.replace("_", "") for name in ("year_width", *ANNOTATIONS[:-1])}
 _ROLES = {
-    name: (role, rank) for role, names in _USUAL.items() for rank, name in enumerate(names.split())
+    unicodedata.normalize("NFKD", name): (role, rank)
+    for role, names in _USUAL.items()
+    for rank, name in enumerate(names.split())
 }
 ROLES = tuple(_USUAL)
 HEAD_COUNTS = ("women", "population", "pop", "females", "female", "popfemale")
@@ -62,14 +74,19 @@ def in_order(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
 def plain_name(name: str) -> str:
     """A name without its case, accents, punctuation and unit: "ASFR (per 1,000)" is "asfr"."""
     text = unicodedata.normalize("NFKD", name[:200]).casefold().replace("(x)", "x")
-    text = re.sub(r"(?<=.)(\(.*?\)|\[.*?\])|[ _,]per[ _]?(1|thousand|wom).*", "", text)
+    text = re.sub(
+        r"(?<=.)(\(.*?\)|\[.*?\])|[ _,](per|pour|por|je)[ _]?(1|thousand|mil|wom).*", "", text
+    )
     return re.sub(r"[\W_]", "", text)
 
 
 def role_of(name: str) -> str | None:
     """The standard column that a name stands for."""
     role = _ROLES.get(plain_name(name), (None,))[0]
-    return "rate" if role == "births" and re.search(r"per[ _]?(1|thous|wom)", name, re.I) else role
+    is_relative = role == "births" and (
+        stated_per(name) or re.search(r"per[ _]?(1|wom)", name, re.I)
+    )
+    return "rate" if is_relative else role
 
 
 def rank_of(name: str) -> int:

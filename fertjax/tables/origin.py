@@ -22,6 +22,7 @@ class Origin:
         ends_abruptly: Whether a text file's last line has no line end.
         producer: "hfd", "hfc" or "eurostat", if the layout is theirs.
         across: What ran across the columns of a wide table: "age", "year", "cohort" or "order".
+        in_thousands: The standard columns whose own names said that they count in thousands.
         settled: The highest rate, if an earlier reading has decided on the unit already.
     """
 
@@ -34,6 +35,7 @@ class Origin:
     ends_abruptly: bool = False
     producer: str | None = None
     across: str | None = None
+    in_thousands: set[str] = field(default_factory=set)
     settled: float = 0.0
     remarks: dict[str, tuple[Callable[[str], None], str]] = field(default_factory=dict)
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import pandas as pd
 
 from fertjax.tables.ages import NO_AGE, parse_age
-from fertjax.tables.cells import MISSING, as_text, distinct
+from fertjax.tables.cells import MISSING, as_text, distinct, is_number
 from fertjax.tables.measures import MEASURES, other_measure
 from fertjax.tables.names import (
     HEAD_COUNTS,
@@ -18,7 +18,7 @@ from fertjax.tables.names import (
     rank_of,
     role_of,
 )
-from fertjax.tables.origin import Origin, listed
+from fertjax.tables.origin import Origin, listed, quoted
 from fertjax.tables.raw import is_row_index
 from fertjax.tables.request import Request, age_heading, year_heading
 
@@ -32,7 +32,9 @@ def without_unnamed(table: pd.DataFrame) -> pd.DataFrame:
     names, kept = list(table.columns), []
     for position, name in enumerate(table.columns):
         column = table.iloc[:, position]
-        if name in ("index", "level_0") and column.is_unique and is_row_index(column):
+        # The UN's workbooks number their rows too.
+        is_index = name in ("index", "level_0") or (name == "Index" and "Variant" in names)
+        if is_index and column.is_unique and is_row_index(column):
             continue
         if _UNNAMED.fullmatch(name):
             is_empty = (as_text(column).str.strip() == "").all()
@@ -93,12 +95,13 @@ def usual_names(
 
 def _fits(column: pd.Series, role: str) -> bool:
     """A column called Period is the year only if it holds years, and so for numbers."""
-    if plain_name(str(column.name)) == role or role not in ("year", *MEASURES):
+    is_named_outright = plain_name(str(column.name)) in (role, "birthcohort")
+    if is_named_outright or role not in ("year", "cohort", *MEASURES):
         return True
     cells = distinct(column.iloc[:: 1 + len(column) // _SAMPLE_ROWS])[1]
     labels = [label for label in cells if label.lower() not in MISSING]
     fitting = [
-        year_heading(label) if role == "year" else re.search(r"\d", label) for label in labels
+        re.search(r"\d", label) if role in MEASURES else year_heading(label) for label in labels
     ]
     return 2 * sum(map(bool, fitting)) >= len(labels)
 
@@ -116,6 +119,18 @@ def _in_context(names: list[str], roles: set[str], request: Request) -> dict[str
     if "country" not in roles and "location" in plain and _UN_CODES & set(plain):
         renames[plain["location"]] = "country"
     return renames
+
+
+def ages_by_content(table: pd.DataFrame, origin: Origin) -> dict[str, str]:
+    """In a long table, a column under any name whose cells can only be ages: 15-19, 20 years."""
+    if not set(MEASURES) & set(table.columns):
+        return {}
+    for name in table.columns:
+        labels = [] if name in ROLES else list(filter(None, distinct(table[name])[1]))
+        if len(labels) > 3 and all(map(_is_age, labels)) and not any(map(is_number, labels)):
+            origin.note("ages", f"read the column {quoted(name)} as the ages.")
+            return {name: "age"}
+    return {}
 
 
 def named_by_content(table: pd.DataFrame, across: str | None, spread: list[str]) -> dict[str, str]:

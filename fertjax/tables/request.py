@@ -10,13 +10,16 @@ from numbers import Real
 
 from fertjax.runtime.arguments import one_of
 from fertjax.runtime.errors import InputError
-from fertjax.tables.ages import BARE, NO_AGE, parse_age
+from fertjax.tables.ages import BARE, HALF, NO_AGE, parse_age
 from fertjax.tables.cells import is_number
 from fertjax.tables.header import Sought
 from fertjax.tables.labels import parse_years
 from fertjax.tables.names import ROLES, check_columns, match_column, name_list, role_of
+from fertjax.tables.titles import says_rates
 
 _PREFIX = re.compile(r"^(asfr|rate|age|fx|[xfay])[ _.]?(?=\d|under|<)", re.I)
+_FRACTION = re.compile(r"[.,](?![05]0*$)\d+$")
+"""Of a number that can only be data. A heading may be 15.0 or 17.5."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,12 @@ class Request:
     def sought(self) -> Sought:
         return Sought(self._score, self._knows, enough=3)
 
+    def values_count(self, title: str) -> bool | None:
+        """Whether numbers of no stated kind are counts. None if nothing tells."""
+        if self.has_exposure or self.measure == "exposure":
+            return True
+        return False if self.per or self.measure == "tfr" or says_rates(title) else None
+
     def _role(self, name: str) -> str | None:
         given = match_column(name, list(self.columns.values()))
         return next(
@@ -53,6 +62,8 @@ class Request:
         roles = {self._role(cell) for cell in cells if not is_number(cell)} - {None}
         # From the right, where a row of data has the rate that rules it out.
         numbers = [cell for cell in cells[::-1] if is_number(cell)]
+        if any(_FRACTION.search(cell) for cell in numbers):
+            return 0
         across = 0
         if all(map(age_heading, numbers)):
             across = _run([age for age in map(age_heading, cells) if age and age[1] != NO_AGE])
@@ -105,9 +116,9 @@ def year_heading(name: str) -> tuple[int, int] | None:
 
 def _run(ages: list[tuple[int, int]]) -> int:
     """How many ages stand across a row. Bare numbers count only if they rise as ages do."""
-    bare = [age for age, width in ages if width == BARE]
+    bare = [age for age, width in ages if width in (BARE, HALF)]
     steps = {after - before for before, after in pairwise(bare)}
     if len(bare) == len(ages):
         return len(ages) if len(ages) > 2 and (steps <= {1, 2, 5} or steps <= {-1, -5}) else 0
-    labels = len({age for age in ages if age[1] != BARE})
+    labels = len({age for age in ages if age[1] not in (BARE, HALF)})
     return len(ages) if labels > 1 or (len(bare) > 1 and steps <= {1, 5}) else 0

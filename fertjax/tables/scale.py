@@ -12,10 +12,11 @@ from fertjax.tables.measures import refuse_by_title
 from fertjax.tables.origin import Origin
 from fertjax.tables.request import Request
 from fertjax.tables.summary import counted
+from fertjax.tables.titles import says_births, says_rates, says_thousands, stated_per
 
 _HIGHEST_TFR = 15
 _LOWEST_TFR = 0.3
-_PER = re.compile(r"per[ _]?(?:(1(?:[ ,.']?0){2,6})(?!\d)|(thousand|mille))|(‰)", re.I)
+_HIGHEST_USUAL_TFR = 10
 _CHOOSE = "Say what they are with per= (--per): 1 for births per woman, 1000 for per 1,000 women."
 
 
@@ -33,10 +34,26 @@ class Verdict:
             table = table.drop(columns="tfr")
         if source is not None and source != self.measure:
             table = table.rename(columns={source: self.measure})
+        table = in_units(table, origin)
         if self.per == 1:
             return table
         rates = [name for name in ("rate", "rate_low", "rate_high") if name in table]
         return table.assign(**{name: table[name] / self.per for name in rates})
+
+
+def in_units(table: pd.DataFrame, origin: Origin) -> pd.DataFrame:
+    """Multiply out the births and exposures that are said to be in thousands."""
+    counts = [name for name in ("births", "exposure") if name in table]
+    # Above several kinds of numbers, a title does not tell which it means.
+    is_titled = len(counts) == 1 and "rate" not in table and says_thousands(origin.title)
+    for name in counts:
+        if is_titled or name in origin.in_thousands:
+            origin.note(
+                f"thousands of {name}",
+                f"the header gives the {name} in thousands, so each was multiplied by 1,000.",
+            )
+            table = table.assign(**{name: 1000 * table[name]})
+    return table
 
 
 def judged_column(table: pd.DataFrame) -> str | None:
@@ -82,6 +99,7 @@ class Evidence:
             "large": is_large,
             "hundred": np.abs(sums - 100) <= 0.01 + np.minimum(0.5 * positive, 1.5),
             "between": is_large & is_full & (totals < 1000 * _LOWEST_TFR),
+            "high": is_large & (totals > 1000 * _HIGHEST_USUAL_TFR),
             "huge": is_large & (totals > 1000 * _HIGHEST_TFR),
             "ordinary": is_full & (over_one == 0) & (totals > _LOWEST_TFR),
         }
@@ -107,7 +125,7 @@ class Evidence:
 
 def needs_evidence(table: pd.DataFrame, request: Request, origin: Origin) -> bool:
     """False for the usual table of rates, which one pass over a column shows to be so."""
-    if judged_column(table) != "rate" or _stated_per(origin.title):
+    if judged_column(table) != "rate" or stated_per(origin.title):
         return judged_column(table) is not None
     return request.per is None and highest(table["rate"].to_numpy()) > max(1, origin.settled)
 
@@ -133,7 +151,7 @@ def judge(column: str | None, evidence: Evidence, request: Request, origin: Orig
             )
             origin.note("scale", f"per= was followed, but {text}", serious=True)
         return Verdict("rate", request.per)
-    stated = _stated_per(origin.title)
+    stated = stated_per(origin.title)
     if column == "value" and stated is None and _are_births(evidence, request, origin):
         return Verdict("births")
     if (is_percent and stated in (None, 100)) or column == "percent":
@@ -146,18 +164,13 @@ def judge(column: str | None, evidence: Evidence, request: Request, origin: Orig
     return _per_thousand(evidence, origin)
 
 
-def _stated_per(title: str) -> float | None:
-    match = _PER.search(title)
-    return None if match is None else float(re.sub(r"\D", "", match[1] or "1000"))
-
-
 def _are_births(evidence: Evidence, request: Request, origin: Origin) -> bool:
     title = origin.title.lower()
-    if evidence.top <= 1 or re.search(r"\brates?\b|asfr|\bper\b|percent|%", title):
+    if evidence.top <= 1 or says_rates(title):
         return False
-    if re.search(r"exposure|population|demo_pjan", title) and "births" not in title:
+    if re.search(r"exposure|population|demo_pjan", title) and not says_births(title):
         raise exposures_only(origin)
-    if "births" in title or (origin.producer == "eurostat" and evidence.all_whole):
+    if says_births(title) or (origin.producer == "eurostat" and evidence.all_whole):
         return True
     if request.has_exposure and (evidence.all_whole or evidence.share("huge") > 0.5):
         origin.note(
@@ -203,6 +216,7 @@ def _per_thousand(evidence: Evidence, origin: Origin) -> Verdict:
         "scale",
         f"{evidence.seen('large')}, so all were read as rates per 1,000 women and divided by "
         "1,000. per= (--per) overrides this; counts of births need exposure= (--exposure).",
+        serious=evidence.share("high") > 0.5,
     )
     _warn_of_odd_ones("ordinary", "were divided by 1,000 too", evidence, origin)
     return Verdict("rate", 1000)

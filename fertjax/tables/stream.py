@@ -31,6 +31,7 @@ from fertjax.tables.raw import read_parquet
 from fertjax.tables.repeats import Repeats, run_starts
 from fertjax.tables.request import Request, make_request
 from fertjax.tables.scale import Evidence, judge, judged_column
+from fertjax.tables.series import SERIES
 from fertjax.tables.unpack import decompressed, kind_of, opened, origin_of, reporting_damage
 from fertjax.tables.where import Condition, Where, check_found, matching, parse_where
 
@@ -197,8 +198,12 @@ def _batches(path: Path, request: Request, origin: Origin) -> Iterator[Keyed]:
         table, renames = arrange(raw, request, origin)
         origin.ends_abruptly = is_cut_short
         keyed = with_keys(read_fields(table, request, origin), request, renames, origin)
-        if origin.across in ("year", "cohort") or any("ditto" in topic for topic in origin.remarks):
+        is_stacked = SERIES in keyed.keys and SERIES not in raw
+        has_dittos = any("ditto" in topic for topic in origin.remarks)
+        if origin.across in ("year", "cohort") or is_stacked or has_dittos:
             raise NotStreamableError(origin.at("only a long table with keys in every row streams."))
+        if "indicators" in origin.remarks:
+            raise NotStreamableError(origin.at("only a table with nothing but rates streams."))
         request = replace(request, keys=keyed.keys)
         # A population's birth orders may be interleaved, so they stay in one batch.
         last = run_starts(keyed.table, [name for name in keyed.keys if name != "order"])[-1]

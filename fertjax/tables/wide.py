@@ -12,6 +12,8 @@ from fertjax.tables.measures import other_measure
 from fertjax.tables.names import ROLES, plain_name
 from fertjax.tables.origin import Origin, listed, quoted
 from fertjax.tables.request import Request, age_heading, age_label, year_heading, year_label
+from fertjax.tables.series import SERIES
+from fertjax.tables.titles import says_cohorts
 
 _BY_ORDER = re.compile(r"(asfr|rate|order|birth order|f|b|births)[ _.]?(\d(?:\+|p|plus)?)", re.I)
 
@@ -23,7 +25,10 @@ def columns_across(
     names = list(table.columns)
     is_long = bool({"rate", "births", "value", "percent"} & set(names))
     if "age" in names and "order" not in names:
-        orders = [name for name in names if _order_of(name, hint)]
+        is_numbered = {"1", "2"} <= set(names) and (
+            "order" in origin.title.lower() or any(re.fullmatch(r"\d ?\+", name) for name in names)
+        )
+        orders = [name for name in names if _order_of(name, "order" if is_numbered else hint)]
         if len(orders) > 1 or (orders and not is_long):
             return "order", orders
     if is_long and "age" in names:
@@ -34,9 +39,7 @@ def columns_across(
         return "age", ages
     if not years:
         return None, []
-    titled = re.search(r"\bcohort", origin.title, re.I) and not re.search(
-        "period", origin.title, re.I
-    )
+    titled = says_cohorts(origin.title)
     is_cohort = hint == "cohort" or titled or "year" in names or years[0].lower().startswith("c")
     return "cohort" if is_cohort and "cohort" not in names else "year", years
 
@@ -66,6 +69,8 @@ def lengthen(
         )
     if across == "order":
         labels, measures = _order_columns(table, spread)
+    elif across == SERIES:
+        labels, measures = spread, {"value": spread}
     else:
         _refuse_stray_headings(table, across, spread, request, origin)
         spread = sorted(spread, key=lambda name: _place(name, across))
@@ -75,11 +80,14 @@ def lengthen(
     totals = [name for name in table.columns if name not in used and _is_summary(name)]
     if totals:
         origin.note("summaries", f"left out {listed(totals)}, which is for all ages or years.")
-    rest = table.drop(columns=[*filter(None, used), *totals])
+    flags = [name for name in table.columns if _holds_flags(name, table, spread)]
+    if flags:
+        origin.note("flags", "left out the flags in the columns without a heading.")
+    rest = table.drop(columns=[*filter(None, used), *totals, *flags])
     long = rest.take(np.repeat(np.arange(len(table)), len(labels)))
     long[across] = pd.array(labels, dtype="str").take(np.tile(np.arange(len(labels)), len(table)))
     for measure, names in measures.items():
-        counts = measure == "births" or request.has_exposure or request.measure == "exposure"
+        counts = measure == "births" or request.values_count(origin.title)
         long[measure] = _numbers(table, names, counts, origin).ravel()
     return long
 
@@ -107,6 +115,16 @@ def _refuse_stray_headings(
                 )
 
 
+def _holds_flags(name: str, table: pd.DataFrame, spread: list[str]) -> bool:
+    """In Eurostat's workbooks, a column without a name follows each column of numbers."""
+    if not name.startswith("column_"):
+        return False
+    before = table.columns[: list(table.columns).index(name)][-1:]
+    return bool(
+        before.isin(spread).any() and as_text(table[name]).str.fullmatch("[a-z]{0,4}").all()
+    )
+
+
 def _is_summary(name: str) -> bool:
     age = age_heading(name)
     is_total = age is not None and age[1] == NO_AGE and len(plain_name(name)) > 1
@@ -116,8 +134,9 @@ def _is_summary(name: str) -> bool:
 def _order_columns(table: pd.DataFrame, spread: list[str]) -> tuple[list[str], dict[str, list]]:
     """The orders, and for each measure its column for each order. All births are order 0."""
     cells = {_order_of(name, "order") or ("", ""): name for name in spread}
-    for measure in {measure for measure, _ in cells}:
-        for name in (measure, "value", "rate" if measure == "value" else measure):
+    for measure in dict.fromkeys(measure for measure, _ in cells):
+        totals = [name for name in table.columns if parse_order(name) == (0, False)]
+        for name in (measure, "value", "rate" if measure == "value" else measure, *totals):
             if name in table and name not in cells.values():
                 cells = {(measure, "0"): name} | cells
                 break
@@ -126,7 +145,7 @@ def _order_columns(table: pd.DataFrame, spread: list[str]) -> tuple[list[str], d
     return labels, {measure: [cells.get((measure, at)) for at in labels] for measure in measures}
 
 
-def _numbers(table: pd.DataFrame, names: list, counts: bool, origin: Origin) -> np.ndarray:
+def _numbers(table: pd.DataFrame, names: list, counts: bool | None, origin: Origin) -> np.ndarray:
     """The columns as a matrix. They are read together, so that they share one decimal mark."""
     columns = [table[name] if name else pd.Series(np.nan, table.index) for name in names]
     if not all(pd.api.types.is_any_real_numeric_dtype(column) for column in columns):

@@ -13,7 +13,13 @@ import pandas as pd
 from fertjax.tables import dhs
 from fertjax.tables.cells import is_number, to_numbers
 from fertjax.tables.combine import stack_files
-from fertjax.tables.covariates import from_text, whole_if_possible, with_labels
+from fertjax.tables.covariates import (
+    from_labels,
+    from_text,
+    whole_if_possible,
+    with_labels,
+    with_none_as_zero,
+)
 from fertjax.tables.header import Sought
 from fertjax.tables.names import (
     check_columns,
@@ -135,7 +141,10 @@ class _Request:
         if any(match_column(name, [*names, *made]) is None for name in asked):
             return names  # So that the error can list them all.
         if is_recode:
-            asked += ["bidx", *(dhs.VARIABLES.get(name, name) for name in [*_USUAL, *self.keep])]
+            asked += [
+                *dhs.BIRTH_INDEXES,
+                *(dhs.VARIABLES.get(name, name) for name in [*_USUAL, *self.keep]),
+            ]
         lower = set(map(dhs.stata_name, asked))
         return [
             name for name in names if dhs.stata_name(name) in lower or plain_name(name) in _ROLES
@@ -158,6 +167,9 @@ def _read_one(
     renames = _standard_names(list(table.columns), request, is_recode, origin)
     numbers = {name for name, ours in renames.items() if ours in _LIMITS}
     numbers |= set(dhs.NUMBERS) if is_recode else set()
+    for name, ours in renames.items():
+        if ours == "children" and not pd.api.types.is_numeric_dtype(table[name]):
+            table = table.assign(**{name: with_none_as_zero(table[name], origin)})
     if origin.is_file or is_recode:
         table = _typed(table, labels, numbers, is_recode, origin)
     table = _rename(table, renames, request, origin)
@@ -237,6 +249,8 @@ def _typed(
             codes = (labels or {}).get(name, {})
             column, count = with_labels(column, codes, as_number=name in numbers, is_dhs=is_recode)
             recoded |= {name: count} if count else {}
+            if name in numbers and codes and not is_recode:
+                column = from_labels(column, codes, origin)
         if labels is not None and column.dtype == np.float64:
             column = pd.Series(whole_if_possible(column.to_numpy()), table.index)
         typed[name] = column
@@ -250,7 +264,7 @@ def _typed(
 
 
 def _numbers(column: pd.Series, origin: Origin) -> np.ndarray:
-    return whole_if_possible(to_numbers(column, origin, counts=True))
+    return whole_if_possible(to_numbers(column, origin, counts=None))
 
 
 def _rename(
@@ -283,7 +297,7 @@ def _from_recode(table: pd.DataFrame, request: _Request, origin: Origin) -> pd.D
 def _checked(column: pd.Series, origin: Origin) -> pd.Series:
     """One of the standard columns as numbers that make sense for it."""
     name = str(column.name)
-    numbers = to_numbers(column, origin, counts=True)
+    numbers = to_numbers(column, origin, counts=None)
     faults = {"is negative": numbers < 0, "is too large": numbers > _LIMITS[name]}
     if name == "children":
         faults["is not a whole number"] = (numbers != np.round(numbers)) & ~np.isnan(numbers)

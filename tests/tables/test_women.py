@@ -222,3 +222,57 @@ def test_women_to_predict_for_are_read_like_those_fitted(tmp_path, content):
 def test_women_to_predict_for_may_have_one_column(tmp_path, cells):
     (tmp_path / "new.csv").write_text("\n".join(["x", *map(str, cells)]) + "\n")
     assert read_covariates(tmp_path / "new.csv", ["children", "x"]).to_dict("list") == {"x": cells}
+
+
+def labelled_file(tmp_path, columns, labels):
+    pyreadstat.write_dta(
+        pd.DataFrame(columns), str(tmp_path / "a.dta"), variable_value_labels=labels
+    )
+    return tmp_path / "a.dta"
+
+
+@pytest.mark.parametrize(
+    "labels", [("0", "1", "2", "3+"), ("No children", "1 child", "2 children", "3 children")]
+)
+def test_codes_that_count_off_their_labels(tmp_path, labels):
+    path = labelled_file(
+        tmp_path, {"children": [1, 4, 2]}, {"children": dict(enumerate(labels, 1))}
+    )
+    women, said = told(fj.read_women, path)
+    assert women["children"].tolist() == [0, 3, 1]
+    assert "by its labels" in said
+
+
+def test_codes_of_age_groups_are_no_ages(tmp_path):
+    columns = {"children": [0, 1], "age": [1, 2]}
+    path = labelled_file(tmp_path, columns, {"age": {1: "15-19", 2: "20-24"}})
+    with pytest.raises(fj.InputError, match="the code 1 stands for '15-19'"):
+        fj.read_women(path)
+
+
+def test_labelled_negative_codes_are_missing_unless_on_a_scale(tmp_path):
+    columns = {"children": [0, 1, 2], "income": [900, -1, 0], "mood": [-2, -1, 1]}
+    labels = {"income": {-1: "keine Angabe"}, "mood": {-2: "very low"}}
+    women = told(fj.read_women, labelled_file(tmp_path, columns, labels))[0]
+    assert women["income"].isna().tolist() == [False, True, False]
+    assert women["mood"].tolist() == [-2, -1, 1]
+
+
+@pytest.mark.parametrize(
+    ("content", "name", "expected"),
+    [
+        ("children,age\nNone,30\n2,40\n", "children", [0, 2]),
+        ("children,age\nNone,30\n0,40\n", "children", [np.nan, 0]),
+        ("children,age\n1,.a\n2,40\n", "age", [np.nan, 40]),
+        ("children;weight\n1;1,057\n2;2\n", "weight", [1.057, 2]),
+        ('children,weight\n1,"1,057"\n2,950\n', "weight", [1057, 950]),
+        ("children\tage\n1\t25,500\n2\t30,125\n", "age", [25.5, 30.125]),
+    ],
+)
+def test_numbers_as_other_programs_export_them(content, name, expected):
+    np.testing.assert_array_equal(told(fj.read_women, as_file(content))[0][name], expected)
+
+
+def test_a_recode_of_young_children_is_refused():
+    with pytest.raises(fj.InputError, match="a row for each birth"):
+        fj.read_women(as_file("midx,v012,v201\n1,30,2\n2,30,2\n"), keep=["age"])
