@@ -58,6 +58,7 @@ class _Walker:
     def __init__(self, chain: Chain) -> None:
         self.posterior, self.random = chain.posterior, np.random.default_rng(chain.seed)
         self.centre, self.root = chain.laplace.centre, chain.laplace.root
+        self.sliced = chain.laplace.sliced
         tables = (chain.posterior.counts, chain.posterior.ages)
         self.tables = jax.device_put(tuple(map(chunked, tables, chain.chunks)))
         self.state = self._start()
@@ -70,7 +71,8 @@ class _Walker:
 
     def walk(self, length: int, acceptance: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         counts, ages = self.tables
-        target = Target(counts, ages, self.posterior.precision, self.centre, self.root)
+        sliced = self.sliced if self.sliced.any() else None
+        target = Target(counts, ages, self.posterior.precision, self.centre, self.root, sliced)
         records = [np.zeros((0, len(self.centre) + len(STATISTICS)))]
         for done in range(0, length, RUN_LENGTH):
             key = self.random.integers(2**32, size=2, dtype=np.uint32)
@@ -88,13 +90,15 @@ class _Walker:
         mean = positions.mean(axis=0)
         scatter = np.einsum("di,dj->ij", positions - mean, positions - mean)
         # The old coordinates count as much as a few draws for each dimension.
-        factor = np.linalg.cholesky((scatter + 2 * size * np.eye(size)) / (count + 2 * size))
+        covariance = (scatter + 2 * size * np.eye(size)) / (count + 2 * size)
+        kept = self.sliced | self.sliced[:, None]  # Slices keep their own axes.
+        factor = np.linalg.cholesky(np.where(kept, np.eye(size), covariance))
         self.centre, self.root = self.centre + self.root @ mean, self.root @ factor
         self.state = self._state(np.linalg.solve(factor, self.state.position - mean))
 
     def _start(self) -> HMCState:
         """Twice as spread out as the approximation, so that R-hat can see chains that differ."""
-        position = 2 * self.random.normal(size=len(self.centre))
+        position = 2 * self.random.normal(size=len(self.centre)) * ~self.sliced
         floor = self._state(0 * position).logdensity - position @ position
         while not self._state(position).logdensity >= floor and np.abs(position).max() > 1e-6:
             position = position / 2  # The start lay up a wall that the approximation misses.

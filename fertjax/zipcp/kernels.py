@@ -19,6 +19,7 @@ from jaxtyping import ArrayLike, Float, Int, UInt32
 
 from fertjax.runtime.compiler import TunedKernel
 from fertjax.zipcp.likelihood import COUNT_TOTALS, Shape, age_sums, count_sums
+from fertjax.zipcp.slices import sweep
 
 CHUNK = 128
 RUN_LENGTH = 100
@@ -38,13 +39,17 @@ class Table(NamedTuple):
 
 
 class Target(NamedTuple):
-    """The posterior of z, where the coefficients are centre + root z."""
+    """The posterior of z, where the coefficients are centre + root z.
+
+    `sliced` marks the coordinates that NUTS leaves to slices. None compiles NUTS alone.
+    """
 
     counts: Table
     ages: Table
     precision: Any
     centre: Any
     root: Any
+    sliced: Any = None
 
 
 def chunks_needed(table: np.ndarray) -> int:
@@ -98,11 +103,31 @@ def run_nuts(
     keys = jax.random.wrap_key_data(jnp.asarray(key), impl="threefry2x32")
     adapts = jnp.asarray(acceptance) > 0
 
+    def move(key: jax.Array, state: HMCState, size: jax.Array) -> tuple:
+        if target.sliced is None:
+            return nuts(key, state, log_density, size, unit_mass, MOST_DOUBLINGS)
+        sweep_key, filler_key, key = jax.random.split(key, 3)
+        counts = partial(_count_density, target=target, shape=shape)
+        held = sweep(sweep_key, state.position, target.sliced, counts)
+
+        # NUTS moves independent normals in place of the held coordinates, so no shape changes.
+        def filler(position: jax.Array) -> jax.Array:
+            return -(target.sliced * position**2).sum() / 2
+
+        def given_held(position: Any) -> jax.Array:
+            return log_density(jnp.where(target.sliced, held, position)) + filler(position)
+
+        start = jnp.where(target.sliced, jax.random.normal(filler_key, held.shape), held)
+        state = blackjax.nuts.init(start, given_held)
+        state, info = nuts(key, state, given_held, size, unit_mass, MOST_DOUBLINGS)
+        position = jnp.where(target.sliced, held, state.position)
+        value = state.logdensity - filler(state.position)
+        return state._replace(position=position, logdensity=value), info
+
     def step(number: jax.Array, carry: tuple) -> tuple:
         state, tuning, record = carry
         size = jnp.exp(jnp.where(adapts, tuning.log_step_size, tuning.log_step_size_avg))
-        own_key = jax.random.fold_in(keys, number)
-        state, info = nuts(own_key, state, log_density, size, unit_mass, MOST_DOUBLINGS)
+        state, info = move(jax.random.fold_in(keys, number), state, size)
         tuned = tune(tuning, info.acceptance_rate)
         tuning = jax.tree.map(partial(jnp.where, adapts), tuned, tuning)
         figures = (info.energy, info.acceptance_rate, info.num_integration_steps, info.is_divergent)
@@ -117,6 +142,14 @@ def run_nuts(
 compiled_nuts = TunedKernel(
     run_nuts, {"xla_cpu_use_fusion_emitters": False}, static_argnames="shape"
 )
+
+
+def _count_density(position: jax.Array, target: Target, shape: Shape) -> jax.Array:
+    """The part of the log density that depends on beta1 and delta."""
+    split = target.counts.chunks.shape[1] - COUNT_TOTALS
+    point = (target.centre + target.root @ position)[:split]
+    prior = target.precision[:split] @ point**2 / 2
+    return _total(count_sums, point, target.counts, shape)[0] - prior
 
 
 def _total(sums: Callable, coefficients: jax.Array, table: Table, shape: Shape) -> jax.Array:

@@ -60,6 +60,17 @@ class Posterior:
         parts = [self.counts[:beta1], self.counts[beta1:-COUNT_TOTALS], self.ages[:-AGE_TOTALS]]
         return np.concatenate([_identified(part) for part in parts])
 
+    def one_sided(self) -> np.ndarray:
+        """Which coefficients act only on childless women, or in delta only on mothers.
+
+        The likelihood bounds these from one side at most, and the prior does the rest.
+        """
+        acts, (childless, mothers, _) = self.counts[:-COUNT_TOTALS] != 0, self.counts[-3:]
+        on_childless, on_mothers = acts @ (childless > 0), acts @ (mothers > 0)
+        in_delta = np.arange(len(acts)) >= self.shape.beta1
+        found = np.where(on_mothers, in_delta & ~on_childless, on_childless)
+        return np.pad(found, (0, len(self.precision) - len(found)))
+
     def _hessian(self, point: np.ndarray) -> np.ndarray:
         """Each term depends on one index, so nudging that gives its curvature."""
         split, beta1 = len(self.counts) - COUNT_TOTALS, self.shape.beta1

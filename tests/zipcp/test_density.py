@@ -92,8 +92,10 @@ def test_probabilities_sum_to_one_and_match_scipy(age):
 def test_kernels_lower_for_cuda(posterior):
     ours, zeros = posterior._model.posterior(0), np.zeros(8)
     state, key = HMCState(zeros, np.float64(0), zeros), np.zeros(2, np.uint32)
-    settings = (_fresh_tuning(0.0), np.float64(0.8), np.int32(5), target_of(ours))
-    assert lowers_for_cuda(partial(run_nuts, shape=ours.shape), key, state, *settings)
+    for sliced in (None, np.arange(8) == 2):
+        target = target_of(ours)._replace(sliced=sliced)
+        settings = (_fresh_tuning(0.0), np.float64(0.8), np.int32(5), target)
+        assert lowers_for_cuda(partial(run_nuts, shape=ours.shape), key, state, *settings)
     assert lowers_for_cuda(partial(joint_chances, most=4, span=34), *[zeros] * 4, np.float64(3))
 
 

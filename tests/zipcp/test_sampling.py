@@ -174,6 +174,22 @@ def test_thin_surveys_give_a_proper_posterior_and_a_warning(women, rows, words):
     assert params.sd.between(0.01, 1.1).all()
 
 
+@pytest.mark.parametrize(
+    ("rows", "mean", "variance"),
+    [
+        ("children > 0", np.sqrt(2 / np.pi), 1 - 2 / np.pi),
+        ("children == 0", -np.sqrt(1 / np.pi), 1 - 1 / np.pi),
+    ],
+)
+def test_a_steep_wall_halves_the_prior_without_divergences(women, rows, mean, variance):
+    # Times 2,000, only a slope's sign matters: delta's for mothers, else that of beta1 + delta.
+    posterior = fj.sample_zipcp(women.query(rows).eval("born = 2020 - age"), "born")
+    assert posterior.fits.divergences[0] == 0
+    delta = posterior.params.query("block == 'delta'")
+    np.testing.assert_allclose(delta["mean"], [0, mean], atol=0.06)
+    np.testing.assert_allclose(delta.sd, np.sqrt([1, variance]), rtol=0.06)
+
+
 def test_with_no_information_the_posterior_is_the_prior(women):
     with pytest.warns(fj.FertjaxWarning, match="Only the prior.*beta2:Intercept"):
         posterior = fj.sample_zipcp(women.query("children == 0"), "x", prior_scale={"beta3": 3})
