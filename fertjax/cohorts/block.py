@@ -16,6 +16,9 @@ NEARLY_COMPLETE_AGE = 40
 LOWEST_CLOSING_AGE = 44
 """A table that stops at this age or later is taken to cover all of childbearing."""
 
+# A cohort may lack ages below 15 that hold no more births per woman than this.
+_FEW_EARLY_BIRTHS = 0.005
+
 
 @dataclass(frozen=True)
 class Cohorts:
@@ -123,7 +126,8 @@ class Cohorts:
             no_data=lacks_order.all(axis=1),
             invalid_rate=np.isinf(self.rates).any(axis=(1, 2)),
             missing_orders=lacks_order.any(axis=1),
-            missing_early_ages=missing[:, FIRST_AGE - self.ages[0]],
+            missing_early_ages=missing[:, FIRST_AGE - self.ages[0]]
+            | (self._unseen_early_births() > _FEW_EARLY_BIRTHS),
             missing_ages=missing.any(axis=1),
         )
 
@@ -163,6 +167,15 @@ class Cohorts:
     @cached_property
     def _starts(self) -> np.ndarray:
         return np.flatnonzero(np.diff(self.population, prepend=-1))
+
+    def _unseen_early_births(self) -> np.ndarray:
+        """The births at each cohort's unseen ages below 15, going by the next to have each age."""
+        early = np.arange(FIRST_AGE - self.ages[0])
+        seen, rows = self.seen[:, early], np.arange(len(self))[:, None]
+        following = np.minimum.accumulate(np.where(seen, rows, len(self) - 1)[::-1])[::-1]
+        unseen = ~seen & (early <= self.cut[:, None])
+        unseen &= self.population[following] == self.population[:, None]
+        return (self.filled[following, :, early].sum(axis=-1) * unseen).sum(axis=1)
 
     def _across_population(self, reduction: np.ufunc, values: np.ndarray) -> np.ndarray:
         sizes = np.diff(self._starts, append=len(self))

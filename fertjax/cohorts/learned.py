@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from fertjax.cohorts.extrapolate import freeze, is_future
 from fertjax.cohorts.features import describe, with_sum
 from fertjax.cohorts.history import NOW, History
 from fertjax.cohorts.network import Forecast, forecast
@@ -23,6 +24,8 @@ SERIES_KINDS = ("all births alone", "all births beside orders", "one order")
 # Real data by birth order reach a TFR of about 4. Above it, all births are projected alone.
 _FAMILIAR_TFR = (3.5, 4.5)
 _HIGHEST_PROGRESSION = 0.99
+# Rates that moved by less than this share of the TFR are stiller than any country's records.
+_LEAST_MOVEMENT = 0.01
 
 
 class Ensemble(NamedTuple):
@@ -103,7 +106,19 @@ def _mean_forecast(history: History, ensemble: Ensemble, *, by_order: bool) -> F
 
     nothing = Forecast(*[jnp.zeros_like(features.baseline)] * 3)
     total, _ = jax.lax.scan(add_member, nothing, ensemble)
-    return jax.tree.map(lambda array: array / len(ensemble.widening), total)
+    mean = jax.tree.map(lambda array: array / len(ensemble.widening), total)
+    # The networks expect the drift of real populations even where nothing has ever changed.
+    frozen = with_sum(freeze(history)) if by_order else freeze(history)
+    weight = jnp.minimum(_movement(history) / _LEAST_MOVEMENT, 1.0)
+    return mean._replace(rates=weight * mean.rates + (1 - weight) * frozen)
+
+
+def _movement(history: History) -> Float[Array, ""]:
+    """How far an earlier year or the cohort's own past lies from today, as a share of the TFR."""
+    now = history.recent[:, NOW]
+    years = jnp.abs(history.recent - now[:, None]).sum(axis=(0, 2)).max()
+    own = jnp.where(is_future(history), 0.0, jnp.abs(history.own - now)).sum()
+    return jnp.maximum(years, own) / (now.sum() + 1e-12)
 
 
 def _keep_possible(

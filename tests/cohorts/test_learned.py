@@ -43,7 +43,11 @@ def test_unchanging_rates_are_projected_near_themselves(tfr, mode):
     rates = grid.to_frame(index=False)
     shape = np.exp(-(((rates["age"] - mode) / (7 + tfr)) ** 2))
     rates["rate"] = tfr * 60 * shape / shape.sum()
-    thirty = fj.project_cohorts(rates).cohorts.query("last_age == 30").iloc[0]
+    still = fj.project_cohorts(rates).cohorts.query("18 <= last_age <= 30")
+    np.testing.assert_allclose(still["total"], tfr, rtol=1e-6)
+    # With some noise the networks make the forecast.
+    noisy = rates.assign(rate=rates["rate"] * np.random.default_rng(0).normal(1, 0.015, len(rates)))
+    thirty = fj.project_cohorts(noisy).cohorts.query("last_age == 30").iloc[0]
     assert thirty["total"] == pytest.approx(tfr, rel=0.03)
     assert thirty["low"] < tfr < thirty["high"]
 

@@ -161,3 +161,13 @@ def test_input_that_cannot_be_projected(north, north_periods):
     ]:
         with pytest.raises(fj.InputError, match=message):
             fj.project_cohorts(rates, method)
+
+
+@pytest.mark.parametrize(("early", "first_whole"), [(0.001, 1945), (0.004, 1947), (0.02, 1948)])
+def test_a_cohort_needs_the_ages_below_15_where_they_hold_births(early, first_whole):
+    grid = pd.MultiIndex.from_product([range(1960, 2020), range(12, 50)], names=["year", "age"])
+    rates = grid.to_frame(index=False).assign(age_definition="reached")
+    rates["rate"] = np.where(rates["age"] < 15, early, 0.06)
+    status = fj.project_cohorts(rates, "freeze").cohorts.set_index("cohort")["status"]
+    assert set(status.loc[: first_whole - 1]) == {"missing_early_ages"}
+    assert set(status.loc[first_whole:]) == {"ok"}
