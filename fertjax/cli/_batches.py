@@ -4,13 +4,13 @@ import warnings
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from fertjax.cli._outputs import RateOutputs
 from fertjax.curves.fit import fit_curves
+from fertjax.runtime.checkpoint import batch_folder
 from fertjax.runtime.errors import warn
 from fertjax.runtime.progress import progress_bar
 from fertjax.tables.stream import estimate_rows
@@ -49,7 +49,7 @@ def fit_in_batches(
         )
         report = stack.enter_context(progress_bar("Fitting", expected, options["progress"]))
         for number, table in enumerate(batches):
-            folder = options["checkpoint"] and Path(options["checkpoint"], f"batch-{number:06d}")
+            folder = options["checkpoint"] and batch_folder(options["checkpoint"], number)
             own: dict[str, Any] = options | {"checkpoint": folder, "progress": False}
             with warnings.catch_warnings(record=True) as caught:
                 fit = fit_curves(table, **own)

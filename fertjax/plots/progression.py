@@ -21,7 +21,10 @@ def plot_transitions(
 ) -> Figure:
     """A panel for each term, with a line for each of `series`: rows of `params` by group."""
     if len(series) > _MOST_GROUPS:
-        notify(f"The plot shows {_MOST_GROUPS} of {len(series)} groups. Choose one with group=.")
+        notify(
+            f"The plot shows {_MOST_GROUPS} of {len(series)} groups. "
+            "Choose one with group=, or on the command line with --where."
+        )
         series = dict(list(series.items())[:_MOST_GROUPS])
     rows = pd.concat(series.values())
     terms = list(rows.loc[rows["status"].isin(["ok", "separated"]), "term"].unique())

@@ -23,7 +23,10 @@ def first_groups(groups: Sequence[int], kind: str) -> Sequence[int]:
     """As many groups as one figure of that kind can show."""
     most = _MOST_GROUPS[kind]
     if len(groups) > most:
-        notify(f"The plot shows the first {most} of {len(groups)} groups. Choose one with group=.")
+        notify(
+            f"The plot shows the first {most} of {len(groups)} groups. "
+            "Choose one with group=, or on the command line with --where."
+        )
     return groups[:most]
 
 

@@ -1,7 +1,8 @@
 """Finished tasks on disk, so that a run resumes after a crash.
 
 Format 1 is a folder with `checkpoint.json` (the format, the number of tasks and a SHA-256 digest
-of each input and setting) and one `task-NNNNNN.npz` of plain arrays for each finished task.
+of each input and setting) and one `task-NNNNNN.npz` of plain arrays for each finished task. A run
+that streams its file has one such folder, `batch-NNNNNN`, for each batch.
 """
 
 import dataclasses
@@ -70,6 +71,8 @@ class Checkpoint:
     def _begin(self, manifest: dict[str, Any]) -> None:
         if any(self.folder.glob("task-*.npz")):
             raise self._refusal(f"it has results but no {MANIFEST} to say what they are of")
+        if any(self.folder.glob(f"batch-*/{MANIFEST}")):
+            raise self._refusal("it is of a run that streamed its file, which --stream resumes")
         with atomic_path(self.folder / MANIFEST) as path, path.open("w") as file:
             json.dump(manifest, file, indent=1)
             file.flush()
@@ -93,16 +96,27 @@ class Checkpoint:
             partial.unlink(missing_ok=True)
 
     def _refusal(self, cause: str) -> InputError:
-        return InputError(
-            f"The checkpoint {self.folder} cannot be used: {cause}. "
-            "Give another folder, or delete this one to start again."
-        )
+        return _refusal(self.folder, cause)
 
     def _unwritable(self, error: OSError) -> InputError:
         return InputError(
             f"The checkpoint {self.folder} cannot be written: {error.strerror or error}. "
             "Finished work is kept, so the same call resumes once this is mended."
         )
+
+
+def batch_folder(folder: str | os.PathLike[str], number: int) -> Path:
+    """Where a streamed run keeps one batch."""
+    if Path(folder, MANIFEST).expanduser().exists():
+        raise _refusal(folder, "it is of a run that read its file whole, which --no-stream resumes")
+    return Path(folder, f"batch-{number:06d}")
+
+
+def _refusal(folder: str | os.PathLike[str], cause: str) -> InputError:
+    return InputError(
+        f"The checkpoint {folder} cannot be used: {cause}. "
+        "Give another folder, or delete this one to start again."
+    )
 
 
 def digest(value: Any) -> str:

@@ -99,6 +99,18 @@ def test_a_streamed_file_gives_the_same_output_and_resumes(cli, tmp_path, monkey
     assert cli(*command, "--out", "-")[1] == whole
 
 
+@pytest.mark.parametrize("flags", [("--stream", "--no-stream"), ("--no-stream", "--stream")])
+def test_a_checkpoint_resumes_only_as_it_began(cli, tmp_path, monkeypatch, flags):
+    monkeypatch.setattr(stream, "BATCH_ROWS", 2000)
+    fj.write_table(as_table(noisy("pk1", 100)), tmp_path / "long.parquet")
+    command = ["fit", tmp_path / "long.parquet", "--checkpoint", tmp_path / "kept"]
+    assert cli(*command, flags[0])[0] == 0
+    code, _, error = cli(*command, flags[1])
+    assert code == 2
+    assert f"{flags[0]} resumes" in " ".join(error.split())
+    assert cli(*command, flags[0])[0] == 0
+
+
 def test_an_unsorted_stream_is_refused_and_writes_nothing(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(stream, "BATCH_ROWS", 2000)
     table = as_table(noisy("pk1", 200))
