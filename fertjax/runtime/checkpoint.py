@@ -70,9 +70,11 @@ class Checkpoint:
 
     def _begin(self, manifest: dict[str, Any]) -> None:
         if any(self.folder.glob("task-*.npz")):
-            raise self._refusal(f"it has results but no {MANIFEST} to say what they are of")
+            raise _refusal(self.folder, f"it has results but no {MANIFEST} to say what they are of")
         if any(self.folder.glob(f"batch-*/{MANIFEST}")):
-            raise self._refusal("it is of a run that streamed its file, which --stream resumes")
+            raise _refusal(
+                self.folder, "it is of a run that streamed its file, which --stream resumes"
+            )
         with atomic_path(self.folder / MANIFEST) as path, path.open("w") as file:
             json.dump(manifest, file, indent=1)
             file.flush()
@@ -82,21 +84,20 @@ class Checkpoint:
         try:
             stored = json.loads((self.folder / MANIFEST).read_bytes())
             if stored["format"] > FORMAT:
-                raise self._refusal(f"a newer fertjax wrote it, in format {stored['format']}")
+                raise _refusal(
+                    self.folder, f"a newer fertjax wrote it, in format {stored['format']}"
+                )
             ours, theirs, tasks = manifest["identity"], dict(stored["identity"]), stored["tasks"]
         except InputError:
             raise
         except (ValueError, KeyError, TypeError) as error:
-            raise self._refusal(f"its {MANIFEST} is damaged") from error
+            raise _refusal(self.folder, f"its {MANIFEST} is damaged") from error
         differing = [name for name in {**ours, **theirs} if ours.get(name) != theirs.get(name)]
         if differing or tasks != manifest["tasks"]:
             what = ", ".join(differing) or "the number of tasks"
-            raise self._refusal(f"it is of other input or settings (these differ: {what})")
+            raise _refusal(self.folder, f"it is of other input or settings (these differ: {what})")
         for partial in self.folder.glob(".partial-*"):
             partial.unlink(missing_ok=True)
-
-    def _refusal(self, cause: str) -> InputError:
-        return _refusal(self.folder, cause)
 
     def _unwritable(self, error: OSError) -> InputError:
         return InputError(

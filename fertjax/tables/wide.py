@@ -134,8 +134,8 @@ def _is_summary(name: str) -> bool:
 def _order_columns(table: pd.DataFrame, spread: list[str]) -> tuple[list[str], dict[str, list]]:
     """The orders, and for each measure its column for each order. All births are order 0."""
     cells = {_order_of(name, "order") or ("", ""): name for name in spread}
+    totals = [name for name in table.columns if parse_order(name) == (0, False)]
     for measure in dict.fromkeys(measure for measure, _ in cells):
-        totals = [name for name in table.columns if parse_order(name) == (0, False)]
         for name in (measure, "value", "rate" if measure == "value" else measure, *totals):
             if name in table and name not in cells.values():
                 cells = {(measure, "0"): name} | cells

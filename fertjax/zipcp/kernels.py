@@ -1,7 +1,7 @@
 """The compiled sampler: a run of BlackJAX NUTS steps, in coordinates that whiten the posterior.
 
 Everything but the tables' shapes is an argument, so one compilation serves the warm-up and the
-draws of every chain and group.
+draws of every chain and group. Those that need slices share a second one.
 """
 
 from collections.abc import Callable
@@ -98,36 +98,21 @@ def run_nuts(
         value, gradient = log_posterior(primals[0], target, shape)
         return value, gradient @ tangents[0]
 
-    nuts, unit_mass = blackjax.nuts.build_kernel(), jnp.ones_like(state.position)
+    unit_mass = jnp.ones_like(state.position)
+    nuts = partial(
+        blackjax.nuts.build_kernel(),
+        inverse_mass_matrix=unit_mass,
+        max_num_doublings=MOST_DOUBLINGS,
+    )
+    move = nuts if target.sliced is None else partial(_slices_then_nuts, nuts, target, shape)
     _, tune, _ = dual_averaging_adaptation(acceptance)
     keys = jax.random.wrap_key_data(jnp.asarray(key), impl="threefry2x32")
     adapts = jnp.asarray(acceptance) > 0
 
-    def move(key: jax.Array, state: HMCState, size: jax.Array) -> tuple:
-        if target.sliced is None:
-            return nuts(key, state, log_density, size, unit_mass, MOST_DOUBLINGS)
-        sweep_key, filler_key, key = jax.random.split(key, 3)
-        counts = partial(_count_density, target=target, shape=shape)
-        held = sweep(sweep_key, state.position, target.sliced, counts)
-
-        # NUTS moves independent normals in place of the held coordinates, so no shape changes.
-        def filler(position: jax.Array) -> jax.Array:
-            return -(target.sliced * position**2).sum() / 2
-
-        def given_held(position: Any) -> jax.Array:
-            return log_density(jnp.where(target.sliced, held, position)) + filler(position)
-
-        start = jnp.where(target.sliced, jax.random.normal(filler_key, held.shape), held)
-        state = blackjax.nuts.init(start, given_held)
-        state, info = nuts(key, state, given_held, size, unit_mass, MOST_DOUBLINGS)
-        position = jnp.where(target.sliced, held, state.position)
-        value = state.logdensity - filler(state.position)
-        return state._replace(position=position, logdensity=value), info
-
     def step(number: jax.Array, carry: tuple) -> tuple:
         state, tuning, record = carry
         size = jnp.exp(jnp.where(adapts, tuning.log_step_size, tuning.log_step_size_avg))
-        state, info = move(jax.random.fold_in(keys, number), state, size)
+        state, info = move(jax.random.fold_in(keys, number), state, log_density, size)
         tuned = tune(tuning, info.acceptance_rate)
         tuning = jax.tree.map(partial(jnp.where, adapts), tuned, tuning)
         figures = (info.energy, info.acceptance_rate, info.num_integration_steps, info.is_divergent)
@@ -142,6 +127,34 @@ def run_nuts(
 compiled_nuts = TunedKernel(
     run_nuts, {"xla_cpu_use_fusion_emitters": False}, static_argnames="shape"
 )
+
+
+def _slices_then_nuts(
+    nuts: Callable,
+    target: Target,
+    shape: Shape,
+    key: jax.Array,
+    state: HMCState,
+    log_density: Callable,
+    step_size: jax.Array,
+) -> tuple:
+    """Draw the sliced coordinates, then hold them while NUTS takes a step in the others."""
+    sweep_key, filler_key, key = jax.random.split(key, 3)
+    counts = partial(_count_density, target=target, shape=shape)
+    held = sweep(sweep_key, state.position, target.sliced, counts)
+
+    # NUTS moves independent normals in place of the held coordinates, so no shape changes.
+    def filler(position: Any) -> jax.Array:
+        return -(target.sliced * position**2).sum() / 2
+
+    def given_held(position: Any) -> jax.Array:
+        return log_density(jnp.where(target.sliced, held, position)) + filler(position)
+
+    start = jnp.where(target.sliced, jax.random.normal(filler_key, held.shape), held)
+    moved, info = nuts(key, blackjax.nuts.init(start, given_held), given_held, step_size)
+    position = jnp.where(target.sliced, held, moved.position)
+    value = moved.logdensity - filler(moved.position)
+    return moved._replace(position=position, logdensity=value), info
 
 
 def _count_density(position: jax.Array, target: Target, shape: Shape) -> jax.Array:

@@ -31,18 +31,18 @@ def approximate(posterior: Posterior) -> Laplace:
     if not (np.isfinite(top.value) and np.isfinite(top.hessian).all()):
         raise ArithmeticError("the likelihood overflows; rescale the covariates")
     root, sliced = inverse_root(-top.hessian), posterior.one_sided()
-    is_close = _is_close(posterior, mode, root)
+    is_close = _is_close(posterior, mode, top.value, root)
     if is_close or not sliced.any():
         return Laplace(mode, root, is_close, np.zeros_like(sliced))
     root, others = np.zeros_like(root), np.ix_(~sliced, ~sliced)
     root[others] = inverse_root(-top.hessian[others])
-    is_close = _is_close(posterior, mode, root)
+    is_close = _is_close(posterior, mode, top.value, root)
     root[np.ix_(sliced, sliced)] = _slice_axes(posterior, sliced)
     return Laplace(mode, root, is_close, sliced)
 
 
-def _is_close(posterior: Posterior, mode: np.ndarray, root: np.ndarray) -> bool:
-    top, covariance = posterior.expand(mode).value, root @ root.T
+def _is_close(posterior: Posterior, mode: np.ndarray, top: float, root: np.ndarray) -> bool:
+    covariance = root @ root.T
     spread = np.sqrt(np.diag(covariance))
     # Along these directions one coefficient moves by its sd and the others follow it.
     directions = covariance[spread > 0] / spread[spread > 0, None]
